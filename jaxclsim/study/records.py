@@ -1,0 +1,143 @@
+"""What a study found, as plain tables. Returns are fractions per period throughout."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where an outcome came from."""
+
+    source: str  # a file's name, or a label such as "a simulated market"
+    period: str  # "day", "week", "month", ...
+    periods_per_year: float
+    notes: list[str]  # sentences on the data and on defaults that adapted to it
+    settings: dict[str, Any]  # nested, JSON types only, under the names of the config keys
+    command: str | None = None  # the shell command that repeats the run; None from Python
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Many solved problems.
+
+    `table` has a row a run, numbered from 0, with the columns investor, seed, status (the
+    lower-case name of a `Status`), feasible, expected_return, bound, gap (both inf without a
+    proof), clsim (the highest found where not feasible), min_clsim (the threshold that applied),
+    relaxed (it was lowered to be within reach), generations, and the historical mean and
+    volatility. Figures of a portfolio are NaN where there is none.
+
+    `holdings` has the columns run (a row of `table`), asset and weight, for the assets held by
+    feasible runs only. It is long because 100,000 runs of 5,000 assets would not fit as a matrix.
+    """
+
+    table: pd.DataFrame
+    holdings: pd.DataFrame
+
+    def weights(self, run: int) -> pd.Series:
+        """The weights of one run by asset name, largest first; empty if it has no portfolio."""
+        held = self.holdings[self.holdings["run"] == run]
+        weights = pd.Series(held["weight"].to_numpy(), index=held["asset"].astype(str))
+        return weights.sort_values(ascending=False, kind="stable").rename("weight")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """An investor's wish and limits, with every default settled.
+
+    `assets` has a row an asset: low, mode, high, attitude, expected_return, min_weight, max_weight.
+    """
+
+    name: str
+    ideal: tuple[float, float, float]  # low, mode, high
+    attitude: float
+    automatic: bool  # the ideal was placed from the data
+    target: float  # the ideal's expected value, which Sortino is measured against
+    measure: str
+    closeness_weight: float
+    min_assets: int
+    max_assets: int | None
+    assets: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Advice:
+    """One way to meet a wish that is out of reach."""
+
+    text: str
+    override: str | None = None  # quoted for a shell, to be added to the command
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The run shown for an investor: the first seed that is feasible, or else the first seed."""
+
+    run: int  # its row in `Runs.table`
+    ideal_sequence: pd.Series  # by date, over the fit window
+    history: Float[np.ndarray, "checkpoints 3"]  # generation, best objective or -inf, bound
+    threshold_price: float | None = None  # d expected return / d min_clsim, at most 0
+    day_shift: float | None = None  # share of the portfolio that moves if the fit starts later
+    advice: list[Advice] = field(default_factory=list)  # given when any seed is not feasible
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Portfolios out of sample: the investors in their order, then the baselines."""
+
+    wealth: pd.DataFrame  # a column a portfolio, 1 in the first row
+    statistics: pd.DataFrame  # as `statistics.statistics` returns it
+    baselines: list[str]  # the columns of `wealth` that are not investors
+    baseline_weights: pd.DataFrame  # a row a baseline (the index has none), a column an asset
+
+
+@dataclass(frozen=True)
+class Optimization:
+    """Each investor's best portfolio.
+
+    With an evaluation, `runs.table` also has the columns final_wealth and max_drawdown.
+    """
+
+    context: Context
+    returns: pd.DataFrame  # the fit window, a column an asset
+    profiles: dict[str, Profile]
+    runs: Runs
+    answers: dict[str, Answer]
+    evaluation: Evaluation | None = None
+
+
+@dataclass(frozen=True)
+class Frontier:
+    """Non-dominated portfolios, by rising CLSIM within each investor and seed.
+
+    `runs.table` holds feasible runs only, and also has the column point, counted from 0.
+    """
+
+    context: Context
+    returns: pd.DataFrame
+    profiles: dict[str, Profile]
+    runs: Runs
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """A walk forward, after costs.
+
+    `runs` has a row for every investor, seed and rebalancing date, then for every baseline and
+    date (its name under investor, with the first seed). Its table also has the columns date,
+    turnover (the sum of absolute changes from the drifted weights), cost (a share of wealth) and
+    fallback (empty, or the rule followed for want of a feasible portfolio). Its holdings are the
+    weights after trading, in a period with a fallback too; what they lack of 1 is cash.
+
+    `outcomes` has a row for every investor and seed, then for every baseline that trades:
+    investor, seed, final_wealth, max_drawdown, turnover (the mean after the first purchase),
+    cost (the sum of the shares paid) and fallbacks (how many dates had one).
+    """
+
+    context: Context
+    profiles: dict[str, Profile]  # as on the last rebalancing date
+    runs: Runs
+    outcomes: pd.DataFrame
+    evaluation: Evaluation  # the first seed; `baseline_weights` as on the last rebalancing date
