@@ -1,0 +1,40 @@
+"""Fuzzy-grey portfolio optimisation in JAX (Mehlawat, Gupta and Khan, 2023)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxclsim.errors import InputError
+from jaxclsim.model.fuzzy import (
+    FuzzyNumber,
+    cdf,
+    credibility,
+    expected_value,
+    fit_fuzzy,
+    pdf,
+    quantile,
+    simulate,
+)
+from jaxclsim.model.grey import closeness, clsim, similitude
+from jaxclsim.model.problem import Problem
+from jaxclsim.model.solution import Solution, Status
+
+if TYPE_CHECKING:
+    from jaxclsim.api import Investor, allocate, backtest, frontier, load, optimize
+    from jaxclsim.market import read_prices
+
+# These need pandas or SciPy, which a model that only calls `solve` should not have to load.
+_ON_DEMAND = {
+    "Investor": "jaxclsim.api",
+    "allocate": "jaxclsim.api",
+    "backtest": "jaxclsim.api",
+    "frontier": "jaxclsim.api",
+    "load": "jaxclsim.api",
+    "optimize": "jaxclsim.api",
+    "read_prices": "jaxclsim.market",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'jaxclsim' has no attribute {name!r}")
+    return getattr(import_module(_ON_DEMAND[name]), name)

@@ -1,0 +1,1 @@
+"""Fuzzy numbers, grey degrees, the problem and its solution."""

@@ -1,0 +1,204 @@
+"""The rules that a problem obeys: errors for concrete values, one flag for traced ones."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxclsim.errors import InputError
+from jaxclsim.model.arrays import is_traced, namespace, rebuild
+
+if TYPE_CHECKING:
+    from jaxclsim.model.problem import Problem
+
+MAX_ASSETS = 20_000
+MAX_PERIODS = 100_000
+MAX_RETURNS = 250_000_000  # assets × periods
+MAX_WEIGHTS = 500_000_000  # assets × runs in one batch
+
+# Ten lower bounds of 0.1 fill the budget, although their sum in float32 is above 1.
+ROUNDING = 1e-6
+
+Rule = tuple[Any, Callable[[], str]]
+
+_RANGES = {
+    "returns": (-np.inf, np.inf),
+    "expected_returns": (-np.inf, np.inf),
+    "ideal": (-np.inf, np.inf),
+    "min_clsim": (0, 1),
+    "closeness_weight": (0, 1),
+    "min_weight": (0, 1),
+    "max_weight": (0, 1),
+    "previous_weights": (0, 1 + ROUNDING),
+    "trading_cost": (0, np.inf),
+    "max_turnover": (0, np.inf),
+    "groups": (0, 1),
+    "group_min": (0, 1),
+    "group_max": (0, 1),
+}
+
+
+def check_shapes(problem: "Problem") -> None:
+    """Refuse what is wrong whatever the values are."""
+    shape = np.shape(problem.returns)
+    if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
+        raise InputError(
+            f"returns needs two or more rows of periods and a column an asset, not shape {shape}."
+        )
+    periods, assets = shape
+    if assets > MAX_ASSETS or periods > MAX_PERIODS or assets * periods > MAX_RETURNS:
+        raise InputError(
+            f"returns has {periods:,} periods of {assets:,} assets. The limits are {MAX_PERIODS:,} "
+            f"periods, {MAX_ASSETS:,} assets and {MAX_RETURNS:,} values: use fewer."
+        )
+    groups = np.shape(problem.groups)[:1] or (1,)
+    allowed: dict[str, list[tuple[int, ...]]] = {
+        "expected_returns": [(assets,)],
+        "ideal": [(periods,)],
+        "previous_weights": [(assets,)],
+        "groups": [(*groups, assets)],
+        **{name: [(), (assets,)] for name in ("min_weight", "max_weight", "trading_cost")},
+        **{name: [(), groups] for name in ("group_min", "group_max")},
+        **{name: [()] for name in ("min_clsim", "closeness_weight", "max_turnover", "periods")},
+    }
+    for name, shapes in allowed.items():
+        value = getattr(problem, name)
+        if value is not None and np.shape(value) not in shapes:
+            raise InputError(
+                f"{name} has shape {np.shape(value)}, but returns of shape {shape} need "
+                f"{' or '.join(map(str, shapes))}. For a batch, use solve_many or jax.vmap."
+            )
+    for name, needed in [
+        ("trading_cost", "previous_weights"),
+        ("max_turnover", "previous_weights"),
+        ("group_min", "groups"),
+        ("group_max", "groups"),
+    ]:
+        if getattr(problem, name) is not None and getattr(problem, needed) is None:
+            raise InputError(f"{name} means nothing without {needed}. Give both or neither.")
+    if problem.min_assets > assets:
+        raise InputError(
+            f"min_assets is {problem.min_assets}, but there are only {assets} assets. "
+            f"Lower min_assets to {assets} or less."
+        )
+    if problem.max_assets is not None and problem.max_assets < problem.min_assets:
+        raise InputError(
+            f"max_assets is {problem.max_assets}, below min_assets of {problem.min_assets}. "
+            "Raise the one or lower the other."
+        )
+
+
+def check_values(problem: "Problem") -> None:
+    """Refuse the first broken rule among the fields that are not traced."""
+    known = jax.tree.map(lambda leaf: None if is_traced(leaf) else np.asarray(leaf), problem)
+    for holds, message in _rules(known, *np.shape(problem.returns)):
+        if not holds:
+            raise InputError(message())
+    if known.min_weight is not None and problem.min_assets > 1:
+        usable = True if known.max_weight is None else known.max_weight > 0
+        if np.any((known.min_weight == 0) & usable):
+            warnings.warn(
+                f"With a min_weight of 0, min_assets={problem.min_assets} is an empty limit: an "
+                "asset counts as held at a weight of 0. Set min_weight above 0 to enforce it.",
+                stacklevel=4,
+            )
+
+
+def is_valid(problem: "Problem", history: Float[Array, "assets 2 terms"]) -> Bool[Array, ""]:
+    """Whether every rule holds. The profile stands in for the returns, as NaN carries into it."""
+    rules = _rules(rebuild(problem, returns=history), *problem.returns.shape)
+    return jnp.stack([holds for holds, _ in rules]).all()
+
+
+def fewest_assets(max_weight: Float[Any, "... assets"]) -> Int[Any, "..."]:
+    """How many assets it takes to invest the whole budget."""
+    xp = namespace(max_weight)
+    reach = xp.cumsum(-xp.sort(-max_weight, axis=-1), axis=-1)
+    return 1 + xp.sum(reach < 1 - ROUNDING, axis=-1)
+
+
+def _rules(problem: "Problem", periods: int, assets: int) -> Iterator[Rule]:
+    """Each rule whose fields are present, with its message."""
+    for name, (least, most) in _RANGES.items():
+        if getattr(problem, name) is not None:
+            yield _within(name, getattr(problem, name), least, most)
+    if problem.periods is not None:
+        count = problem.periods
+        yield (
+            (count >= 2) & (count <= periods) & (count % 1 == 0),
+            lambda: f"periods must be a whole number from 2 to {periods}, not {count:g}.",
+        )
+    if problem.min_weight is not None and problem.max_weight is not None:
+        yield from _bounds_agree(problem, assets)
+    if problem.group_min is not None and problem.group_max is not None:
+        crossed = problem.group_min > problem.group_max
+        yield (
+            ~crossed.any(),
+            lambda: f"group_min is above group_max for group {crossed.argmax()}. Swap them.",
+        )
+
+
+def _within(name: str, value: Any, least: float, most: float) -> Rule:
+    good = namespace(value).isfinite(value) & (value >= least) & (value <= most)
+
+    def message() -> str:
+        where = f" at {np.argwhere(~good)[0].tolist()}" if value.ndim else ""
+        limits = f"from {least:g} to {most:.0f}" if most < np.inf else f"of at least {least:g}"
+        wanted = "a finite number" if least == -np.inf else f"a number {limits}"
+        return f"{name} is {value[~good][0]:g}{where}, and must be {wanted}."
+
+    return good.all(), message
+
+
+def _bounds_agree(problem: "Problem", assets: int) -> Iterator[Rule]:
+    xp = namespace(problem.min_weight, problem.max_weight)
+    lower = xp.broadcast_to(problem.min_weight, (assets,))
+    upper = xp.broadcast_to(problem.max_weight, (assets,))
+    usable = upper > 0
+    crossed = usable & (lower > upper)
+    yield (
+        ~crossed.any(),
+        lambda: (
+            f"min_weight {lower[crossed][0]:g} is above max_weight {upper[crossed][0]:g}"
+            + (f" for asset {crossed.argmax()}" if not crossed.all() else "")
+            + ". Lower the one or raise the other."
+        ),
+    )
+    yield (
+        usable.sum() >= problem.min_assets,
+        lambda: (
+            f"min_assets is {problem.min_assets}, but only {usable.sum()} assets have a "
+            "max_weight above 0. Lower min_assets or raise max_weight."
+        ),
+    )
+    most, needed = min(problem.max_assets or assets, assets), fewest_assets(upper)
+    yield (
+        needed <= most,
+        lambda: (
+            f"{most} assets at a max_weight of {_span(upper)} hold only "
+            f"{np.sort(upper)[-most:].sum():g} of a budget of 1. Raise max_weight"
+            + (" or max_assets." if most < assets else " or add assets.")
+        ),
+    )
+    count = xp.maximum(needed, problem.min_assets)
+    smallest = xp.sort(xp.where(usable, lower, 1))
+    least = xp.sum(xp.where(xp.arange(assets) < count, smallest, 0))
+    yield (
+        least <= 1 + ROUNDING,
+        lambda: (
+            f"min_assets of {count} at a min_weight of {_span(lower[usable])} needs {least:g} of "
+            "a budget of 1. Lower min_assets or min_weight."
+            if count == problem.min_assets
+            else f"A max_weight of {_span(upper)} takes {count} assets, which at a min_weight of "
+            f"{_span(lower[usable])} need {least:g} of a budget of 1. Widen the bounds."
+        ),
+    )
+
+
+def _span(values: Any) -> str:
+    least, most = values.min(), values.max()
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"

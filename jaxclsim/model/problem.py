@@ -1,0 +1,66 @@
+"""Model M1 as data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxtyping import Float
+
+from jaxclsim.errors import InputError
+from jaxclsim.model.arrays import as_float, check_count, checked_pytree
+from jaxclsim.model.checks import check_shapes, check_values
+from jaxclsim.model.grey import check_measure
+
+STATIC_FIELDS = ("measure", "min_assets", "max_assets")
+PAPER_THRESHOLD = 0.75
+
+
+@checked_pytree(*STATIC_FIELDS)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """Maximise `expected_returns @ x` subject to CLSIM ≥ `min_clsim` and limits on holdings.
+
+    Returns are simple returns, as fractions per period. The weights x add up to 1, and each is
+    either 0 or within [`min_weight`, `max_weight`]; a `max_weight` of 0 bars the asset.
+
+    The optional fields extend the paper. Turnover is Σ|x − `previous_weights`|; the objective is
+    charged `trading_cost` for each unit of it. Each row of `groups` marks the members of a group,
+    whose total weight stays within [`group_min`, `group_max`]. With `periods`, only that many last
+    rows of `returns` and `ideal` count, so that windows of many lengths share one compilation.
+    """
+
+    returns: Float[Any, "periods assets"]
+    expected_returns: Float[Any, " assets"]
+    ideal: Float[Any, " periods"]
+    min_clsim: Float[Any, ""] = None
+    closeness_weight: Float[Any, ""] = 0.8
+    measure: str = "area"
+    min_assets: int = 10
+    max_assets: int | None = None
+    min_weight: Float[Any, "*#assets"] = 0.01
+    max_weight: Float[Any, "*#assets"] = 0.3
+    previous_weights: Float[Any, " assets"] = None
+    trading_cost: Float[Any, "*#assets"] = None
+    max_turnover: Float[Any, ""] = None
+    groups: Float[Any, "groups assets"] = None
+    group_min: Float[Any, "*#groups"] = None
+    group_max: Float[Any, "*#groups"] = None
+    periods: Float[Any, ""] = None
+
+    def __post_init__(self) -> None:
+        check_measure(self.measure)
+        if self.min_clsim is None and self.measure != "area":
+            raise InputError(
+                f"min_clsim is required under measure {self.measure!r}, whose scale depends on "
+                "the data. The CLSIM of equal weights is a good place to start."
+            )
+        values = vars(self)
+        values["min_clsim"] = PAPER_THRESHOLD if self.min_clsim is None else self.min_clsim
+        values["min_assets"] = check_count("min_assets", self.min_assets, 1)
+        if self.max_assets is not None:
+            values["max_assets"] = check_count("max_assets", self.max_assets, 1)
+        for name, value in list(values.items()):
+            optional = getattr(Problem, name, "required") is None
+            if name not in STATIC_FIELDS and not (optional and value is None):
+                values[name] = as_float(name, value)
+        check_shapes(self)
+        check_values(self)
