@@ -1,0 +1,26 @@
+"""Files and downloads to one clean table: dates ascending, a column an asset."""
+
+from jaxclsim.market.asset_table import read_asset_table
+from jaxclsim.market.frequency import period_name, periods_per_year
+from jaxclsim.market.matching import match_assets
+from jaxclsim.market.reading import check_prices, read_prices, read_rates, read_volumes
+from jaxclsim.market.sample import sample_prices
+from jaxclsim.market.simulated import simulated_prices
+from jaxclsim.market.window import Window, fit_window
+from jaxclsim.market.yahoo import download_prices
+
+__all__ = [
+    "Window",
+    "check_prices",
+    "download_prices",
+    "fit_window",
+    "match_assets",
+    "period_name",
+    "periods_per_year",
+    "read_asset_table",
+    "read_prices",
+    "read_rates",
+    "read_volumes",
+    "sample_prices",
+    "simulated_prices",
+]
