@@ -1,0 +1,112 @@
+"""Everything that is shown or saved of a study, in one form for all four tasks.
+
+The history of returns is reduced to what the report needs, so a saved run holds no copy of it.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pandas as pd
+
+from jaxclsim.study.records import (
+    Answer,
+    Backtest,
+    Context,
+    Evaluation,
+    Frontier,
+    Optimization,
+    Profile,
+    Runs,
+)
+from jaxclsim.study.shares import Allocation, Orders
+
+Record = Optimization | Frontier | Backtest | Allocation
+
+# More investors than this cannot be told apart by colour; the files still hold them all.
+MOST_FEATURED = 12
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The window that the portfolios were chosen on."""
+
+    assets: pd.DataFrame  # mean and volatility, a row an asset
+    returns: pd.DataFrame  # by date, a column for each investor's portfolio
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A backtest has no single `fit`; `answers` belong to optimize and allocate."""
+
+    task: str
+    context: Context
+    profiles: dict[str, Profile]
+    runs: Runs
+    fit: Fit | None = None
+    answers: dict[str, Answer] = field(default_factory=dict)
+    evaluation: Evaluation | None = None
+    outcomes: pd.DataFrame | None = None
+    orders: dict[str, Orders] = field(default_factory=dict)
+    price_date: pd.Timestamp | None = None
+
+    @property
+    def steps(self) -> list[str]:
+        """The column that tells apart the portfolios of one investor and seed, if there is one."""
+        return {"frontier": ["point"], "backtest": ["date"]}.get(self.task, [])
+
+    @cached_property
+    def featured(self) -> list[str]:
+        """The investors that get tables and plots of their own."""
+        return list(self.profiles)[:MOST_FEATURED]
+
+    @cached_property
+    def seeds(self) -> int:
+        return self.runs.table["seed"].nunique()
+
+    @cached_property
+    def shown(self) -> pd.DataFrame:
+        """The rows of the runs that stand for each investor: those of one seed."""
+        table = self.runs.table
+        if self.answers:
+            return table.loc[[answer.run for answer in self.answers.values()]]
+        return table[table["seed"] == table.groupby("investor")["seed"].transform("first")]
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """The shown portfolios: a row for each asset held in any of them, largest first."""
+        held = self.runs.holdings[self.runs.holdings["run"].isin(self.shown.index)]
+        held = held.astype({"asset": str})
+        table = held.pivot(index="asset", columns="run", values="weight").fillna(0.0)
+        runs = self.shown
+        # A backtest that holds only cash on a date still has a portfolio on that date.
+        if self.task != "backtest":
+            runs = runs[runs["feasible"]]
+        labels = runs.astype({"investor": str}).set_index(["investor", *self.steps]).index
+        table = table.reindex(columns=runs.index, fill_value=0.0).set_axis(labels, axis=1)
+        return table.loc[table.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+
+    def runs_of(self, investor: str) -> pd.DataFrame:
+        return self.runs.table[self.runs.table["investor"] == investor]
+
+    def shown_of(self, investor: str) -> pd.DataFrame:
+        return self.shown[self.shown["investor"] == investor]
+
+    def portfolio(self, investor: str) -> pd.Series:
+        """The holdings of the investor's last shown run, largest first; empty without any."""
+        runs = self.shown_of(investor).index
+        return self.runs.weights(runs[-1]) if len(runs) else pd.Series(dtype=float)
+
+
+def findings_of(record: Record) -> Findings:
+    if isinstance(record, Allocation):
+        chosen = findings_of(record.optimization)
+        return replace(chosen, task="allocate", orders=record.orders, price_date=record.date)
+    shared = (record.context, record.profiles, record.runs)
+    if isinstance(record, Backtest):
+        return Findings("backtest", *shared, evaluation=record.evaluation, outcomes=record.outcomes)
+    history = record.returns.rename(columns=str)
+    assets = pd.DataFrame({"mean": history.mean(), "volatility": history.std()})
+    if isinstance(record, Frontier):
+        return Findings("frontier", *shared, fit=Fit(assets, history[[]]))
+    found = Findings("optimize", *shared, answers=record.answers, evaluation=record.evaluation)
+    return replace(found, fit=Fit(assets, history[found.weights.index] @ found.weights))

@@ -1,0 +1,144 @@
+"""The marks of each kind of plot, drawn into given axes."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.ticker import Formatter, MaxNLocator
+
+from jaxclsim.model.fuzzy import FuzzyNumber, pdf
+from jaxclsim.report.canvas import Key
+from jaxclsim.report.palette import INK, MUTED
+from jaxclsim.report.seeds import Spread
+
+_MOST_DOTS = 100
+
+
+class _Percent(Formatter):
+    """As few decimals as tell the ticks apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{round(100 * x, 8):z,g}%".replace("-", "−")
+
+
+def bars(axes: Axes, weights: pd.Series, colour: str) -> None:
+    axes.barh(range(len(weights)), weights, height=0.7, color=colour)
+    axes.xaxis.set_major_formatter(_Percent())
+
+
+def ribbons(axes: Axes, weights: pd.DataFrame, colour: str) -> None:
+    """A row an asset, as tall at each step as its weight there."""
+    if isinstance(weights.columns, pd.DatetimeIndex):
+        starts = date2num(weights.columns)
+        edges = np.append(starts, starts[-1] + (np.diff(starts)[-1] if len(starts) > 1 else 30))
+        _date_ticks(axes.xaxis)
+    else:
+        edges = np.arange(weights.shape[1] + 1) - 0.5
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    heights = 0.88 * weights.to_numpy() / weights.to_numpy().max()
+    outlines = [
+        np.column_stack([np.repeat(edges, 2), row + 0.44 - np.pad(np.repeat(height, 2), 1)])
+        for row, height in enumerate(heights)
+    ]
+    axes.add_collection(PolyCollection(outlines, color=colour, linewidth=0.3))
+    axes.set_xlim(edges[0], edges[-1])
+
+
+def density(
+    axes: Axes, number: FuzzyNumber, sequence: Float[np.ndarray, " periods"], colour: str
+) -> None:
+    """The wish over the histogram of its draws. Its credibility is its density up to a factor."""
+    low, mode, high = float(number.low), float(number.mode), float(number.high)
+    if high > low:
+        bins = int(np.clip(np.sqrt(len(sequence)), 5, 30))
+        heights, edges = np.histogram(sequence.clip(low, high), bins, (low, high), density=True)
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.3, linewidth=0)
+        points = np.concatenate([np.linspace(low, mode, 40), np.linspace(mode, high, 40)])
+        axes.plot([low, *points, high], [0, *pdf(number, points), 0], color=colour, linewidth=1.8)
+    else:
+        axes.plot([mode, mode], [0, 1], color=colour, linewidth=1.8)
+    axes.set_ylim(bottom=0)
+    axes.set_yticks([])
+    axes.locator_params("x", nbins=4)
+    axes.xaxis.set_major_formatter(_Percent())
+
+
+def paths(axes: Axes, table: pd.DataFrame, keys: list[Key], is_fraction: bool = True) -> None:
+    dates = date2num(table.index)
+    for key, (_, values) in zip(keys, table.items(), strict=True):
+        _line(axes, dates, values.to_numpy(), key)
+    _date_ticks(axes.xaxis)
+    if is_fraction:
+        axes.yaxis.set_major_formatter(_Percent())
+
+
+def progress(axes: Axes, history: Float[np.ndarray, "checkpoints 3"], keys: list[Key]) -> None:
+    generations, *curves = np.where(np.isfinite(history), history, np.nan).T
+    for key, values in zip(keys, curves, strict=False):
+        _line(axes, generations, values, key, marker="o" if key is keys[0] else "_", markersize=4)
+    last = max(generations.max(), 1)
+    axes.set_xlim(-0.03 * last, 1.03 * last)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    _percent_ticks(axes, "y", np.ravel(curves))
+
+
+def strips(axes: Axes, spread: Spread, colours: dict[str, str]) -> None:
+    """A dot a seed, or evenly spaced quantiles where there are too many."""
+    for row, (investor, values) in enumerate(spread.values.items()):
+        dots = np.quantile(values, np.linspace(0, 1, min(len(values), _MOST_DOTS)))
+        offsets = 0.5 * (np.arange(len(dots)) * 0.618 % 1 - 0.5)
+        axes.plot(dots, row + offsets, "o", color=colours[investor], ms=3, mew=0, alpha=0.6)
+    medians = [values.median() for values in spread.values.values()]
+    axes.plot(medians, range(len(medians)), "|", color=INK, markersize=12, markeredgewidth=1.2)
+    axes.margins(x=0.06)
+    axes.locator_params("x", nbins=4)
+    if spread.is_fraction:
+        _percent_ticks(axes, "x", np.concatenate(list(spread.values.values())))
+
+
+def triangles(axes: Axes, numbers: pd.DataFrame) -> None:
+    corners = [
+        [(low, row + 0.4), (mode, row - 0.4), (high, row + 0.4)]
+        for row, (low, mode, high) in enumerate(numbers.to_numpy())
+    ]
+    axes.add_collection(PolyCollection(corners, fc="#cfd6df", ec=MUTED, linewidth=0.6))
+    axes.autoscale_view(scaley=False)
+    axes.xaxis.set_major_formatter(_Percent())
+
+
+def fronts(axes: Axes, fronts: list[pd.DataFrame], colour: str) -> None:
+    shown, *others = fronts
+    for front in others:
+        axes.plot(front["clsim"], front["expected_return"], color=colour, lw=0.7, alpha=0.25)
+    axes.plot(shown["clsim"], shown["expected_return"], "o-", color=colour, markersize=3.5)
+    axes.margins(x=0.05)
+    _percent_ticks(axes, "y", pd.concat(fronts)["expected_return"].to_numpy())
+
+
+def _line(axes: Axes, x: np.ndarray, y: np.ndarray, key: Key, **marker: object) -> None:
+    style = (0, key.dashes) if key.dashes else "-"
+    # The thicker lines, which are the investors', lie on top.
+    look = {
+        "color": key.colour,
+        "linestyle": style,
+        "linewidth": key.width,
+        "zorder": 2 + key.width,
+    }
+    axes.plot(x, y, **look, **marker)  # type: ignore[arg-type]
+
+
+def _percent_ticks(axes: Axes, which: str, values: Float[np.ndarray, " values"]) -> None:
+    """Values that differ by rounding alone would get labels too long for the margin."""
+    middle = (np.nanmin(values) + np.nanmax(values)) / 2
+    if np.nanmax(values) - np.nanmin(values) < 4e-5:
+        axes.set(**{f"{which}lim": (middle - 2.2e-5, middle + 2.2e-5)})
+    getattr(axes, f"{which}axis").set_major_formatter(_Percent())
+
+
+def _date_ticks(axis: Axis) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=6)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))

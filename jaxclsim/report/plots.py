@@ -1,0 +1,164 @@
+"""What each plot shows. A function gives no panels where a result has nothing for it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jaxclsim.model.fuzzy import FuzzyNumber
+from jaxclsim.report import marks, palette, seeds
+from jaxclsim.report.canvas import Key, Panel
+from jaxclsim.report.findings import Findings
+from jaxclsim.report.palette import INK, MUTED
+from jaxclsim.study.wealth import drawdown
+
+_MOST_ROWS = 15
+_MOST_FRONTS = 20
+_DASHED = (4, 2)
+
+
+def weights(found: Findings) -> list[Panel]:
+    """Bars for one portfolio; for a front or a backtest, each asset's weight along the way."""
+    panels = []
+    for investor, colour in _coloured(found, set(found.weights.columns.get_level_values(0))):
+        held = found.weights[investor]
+        size = held.mean(axis=1) if found.steps else held
+        order = size[size > 0].sort_values(ascending=False, kind="stable").index
+        shown = held.loc[order[:_MOST_ROWS]]
+        if shown.empty:
+            continue
+        part = f" (largest {_MOST_ROWS} of {len(order)})" if len(order) > _MOST_ROWS else ""
+        draw = partial(marks.ribbons if found.steps else marks.bars, weights=shown, colour=colour)
+        xlabel = "weight"
+        if found.steps:
+            xlabel = "point, by rising CLSIM; " if found.task == "frontier" else ""
+            xlabel += f"a full row is {shown.to_numpy().max():.0%}"
+        panels.append(Panel(investor + part, draw, xlabel=xlabel, rows=list(shown.index)))
+    return panels
+
+
+def wish(found: Findings) -> list[Panel]:
+    panels = []
+    for investor, colour in _coloured(found, found.answers):
+        profile = found.profiles[investor]
+        number = FuzzyNumber(*np.array(profile.ideal), np.float64(profile.attitude))
+        sequence = found.answers[investor].ideal_sequence.to_numpy()
+        keys = [Key("wish", colour), Key("simulated returns", colour, width=8, opacity=0.3)]
+        draw = partial(marks.density, number=number, sequence=sequence, colour=colour)
+        panels.append(Panel(investor, draw, keys, f"return a {found.context.period}"))
+    return panels
+
+
+def tracking(found: Findings) -> list[Panel]:
+    if found.fit is None:
+        return []
+    panels = []
+    for investor, colour in _coloured(found, found.fit.returns.columns):
+        ideal = found.answers[investor].ideal_sequence.to_numpy()
+        sums = pd.DataFrame({"portfolio": found.fit.returns[investor], "ideal": ideal}).cumsum()
+        keys = [Key("portfolio", colour, width=1.4), Key("ideal", INK, _DASHED, 1)]
+        panels.append(Panel(investor, partial(marks.paths, table=sums, keys=keys), keys))
+    return panels
+
+
+def wealth(found: Findings) -> list[Panel]:
+    if found.evaluation is None:
+        return []
+    colours, dashes = palette.colours(found), palette.dashes(found)
+    table = found.evaluation.wealth
+    table = table[[name for name in table.columns if name in colours]]
+    keys = [
+        Key(name, colours[name], dashes.get(name, ()), 0.9 if name in dashes else 1.5)
+        for name in table.columns
+    ]
+    growth = partial(marks.paths, table=table, keys=keys, is_fraction=False)
+    falls = partial(marks.paths, table=-drawdown(table), keys=keys)
+    return [Panel("Wealth, from 1", growth, keys), Panel("Fall from the last peak", falls, keys)]
+
+
+def convergence(found: Findings) -> list[Panel]:
+    panels = []
+    for investor, colour in _coloured(found, found.answers):
+        history = found.answers[investor].history
+        keys = [Key("best score", colour)]
+        keys += [Key("bound", INK, _DASHED, 1)] if np.isfinite(history[:, 2]).any() else []
+        if np.isfinite(history[:, 1]).any():
+            draw = partial(marks.progress, history=history, keys=keys)
+            panels.append(Panel(investor, draw, keys, "generation"))
+    return panels
+
+
+def spread(found: Findings) -> list[Panel]:
+    colours = palette.colours(found)
+    keys = [Key("seeds", MUTED, (1, 1), 5, 0.6), Key("median", INK)]
+    return [
+        Panel(
+            figure.title,
+            partial(marks.strips, spread=figure, colours=colours),
+            keys,
+            rows=list(figure.values),
+        )
+        for key, figure in seeds.spreads(found).items()
+        if key in ("expected_return", "clsim", "final_wealth")
+    ]
+
+
+def assets(found: Findings) -> list[Panel]:
+    """The fuzzy numbers of the largest holdings, once for all investors who share them."""
+    panels = []
+    for investors, table in fuzzy_tables(found):
+        shown = table[:_MOST_ROWS]
+        title = f"As seen by {', '.join(investors)}" if investors != found.featured else ""
+        draw = partial(marks.triangles, numbers=shown)
+        xlabel = f"return a {found.context.period}"
+        panels.append(Panel(title or "Fuzzy returns", draw, xlabel=xlabel, rows=list(shown.index)))
+    return panels
+
+
+def frontier(found: Findings) -> list[Panel]:
+    if found.task != "frontier":
+        return []
+    panels = []
+    for investor, colour in _coloured(found, set(found.shown["investor"])):
+        points = found.runs_of(investor)
+        first = points["seed"].isin(points["seed"].unique()[:_MOST_FRONTS])
+        fronts = [rows for _, rows in points[first].groupby("seed", sort=False)]
+        keys = [Key("score", colour)]
+        keys += [Key("other seeds", colour, width=1, opacity=0.3)] if len(fronts) > 1 else []
+        panels.append(
+            Panel(investor, partial(marks.fronts, fronts=fronts, colour=colour), keys, "CLSIM")
+        )
+    return panels
+
+
+def fuzzy_tables(found: Findings) -> list[tuple[list[str], pd.DataFrame]]:
+    """Each distinct table of low, mode and high, largest holdings first, with its investors."""
+    distinct: list[tuple[list[str], pd.DataFrame]] = []
+    for investor in found.featured:
+        table = found.profiles[investor].assets[["low", "mode", "high"]].rename(index=str)
+        table = table.loc[found.weights.index.intersection(table.index).union(table.index, False)]
+        for investors, known in distinct:
+            if known.equals(table):
+                investors.append(investor)
+                break
+        else:
+            distinct.append(([investor], table))
+    return distinct
+
+
+def _coloured(found: Findings, among: set | dict | pd.Index) -> list[tuple[str, str]]:
+    colours = palette.colours(found)
+    return [(name, colours[name]) for name in found.featured if name in among]
+
+
+PLOTS: dict[str, Callable[[Findings], list[Panel]]] = {
+    "weights": weights,
+    "wish": wish,
+    "tracking": tracking,
+    "wealth": wealth,
+    "convergence": convergence,
+    "seeds": spread,
+    "assets": assets,
+    "frontier": frontier,
+}

@@ -1,0 +1,159 @@
+"""The object that a study returns."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxclsim.errors import InputError
+from jaxclsim.report import files, saving, wording
+from jaxclsim.report.findings import Findings, Record, findings_of
+from jaxclsim.report.loading import read_findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """The tables, plots and files of one study. Returns are fractions per period.
+
+    A table that the task did not produce is None.
+    """
+
+    def __init__(self, found: Findings) -> None:
+        self._found = found
+
+    @property
+    def task(self) -> str:
+        return self._found.task
+
+    @property
+    def feasible(self) -> bool:
+        """Whether any investor has a feasible portfolio."""
+        runs = self._found.runs.table
+        return bool(runs["investor"][runs["feasible"]].isin(self._found.profiles).any())
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A row an asset held and a column an investor, for the seed that `summary` shows.
+
+        A frontier has a column for each investor and point, and a backtest for each and date.
+        """
+        return self._found.weights.copy()
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The rows of `runs` that `weights` shows: each investor's first feasible seed."""
+        return self._found.shown.set_index(["investor", *self._found.steps])
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for every problem solved, for all seeds."""
+        return self._found.runs.table.rename_axis("run")
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """The weights of every run, as in weights.csv."""
+        return files.spreadsheets(self._found)["weights.csv"]
+
+    @property
+    def investors(self) -> pd.DataFrame:
+        """Each investor's wish and limits, with every default settled."""
+        rows = {
+            name: dict(zip(("low", "mode", "high"), profile.ideal, strict=True)) | vars(profile)
+            for name, profile in self._found.profiles.items()
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("investor")
+        return table.drop(columns=["name", "ideal", "assets"])
+
+    @property
+    def assets(self) -> pd.DataFrame:
+        """The assets' fuzzy numbers and bounds, by investor and asset."""
+        tables = {name: profile.assets for name, profile in self._found.profiles.items()}
+        return pd.concat(tables, names=["investor", "asset"])
+
+    @property
+    def wealth(self) -> pd.DataFrame | None:
+        """What 1 became out of sample, for the investors and the baselines."""
+        evaluation = self._found.evaluation
+        return evaluation.wealth.copy() if evaluation else None
+
+    @property
+    def statistics(self) -> pd.DataFrame | None:
+        """A row of statistics for each column of `wealth`."""
+        evaluation = self._found.evaluation
+        return evaluation.statistics.copy() if evaluation else None
+
+    @property
+    def outcomes(self) -> pd.DataFrame | None:
+        """A backtest's final wealth, drawdown, turnover and cost, for every seed."""
+        outcomes = self._found.outcomes
+        return None if outcomes is None else outcomes.copy()
+
+    @property
+    def orders(self) -> pd.DataFrame | None:
+        """The whole-share orders, by investor and asset."""
+        return files.order_book(self._found) if self._found.orders else None
+
+    @property
+    def cash(self) -> pd.Series | None:
+        """The money that each investor has left after the orders."""
+        left = {name: orders.cash for name, orders in self._found.orders.items()}
+        return pd.Series(left, name="cash") if left else None
+
+    @property
+    def notes(self) -> list[str]:
+        """Remarks on the data, and on defaults that adapted to it."""
+        return list(self._found.context.notes)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self._found.context.settings)
+
+    def plot(self, name: str) -> "Figure":
+        """One of the report's plots, as a matplotlib figure. An unknown name lists the others."""
+        from jaxclsim.report import canvas, plots
+
+        panels = plots.PLOTS[name](self._found) if name in plots.PLOTS else []
+        if not panels:
+            present = [other for other, build in plots.PLOTS.items() if build(self._found)]
+            raise InputError(
+                f"This result has no plot {name!r}. It has: {', '.join(present) or 'none'}."
+            )
+        return canvas.figure(panels)
+
+    def show(self) -> None:
+        """Print what the command prints."""
+        from jaxclsim.report import terminal
+
+        terminal.show(self._found)
+
+    def save(self, folder: str | os.PathLike[str], report: bool = True) -> list[Path]:
+        """Write result.json, the CSV files and report.html into `folder`, and list them."""
+        folder = Path(folder).expanduser()
+        paths = [files.write_whole(folder / "result.json", saving.json_pieces(self._found))]
+        for name, table in files.spreadsheets(self._found).items():
+            paths.append(files.write_whole(folder / name, files.csv_pieces(table)))
+        if report:
+            from jaxclsim.report import page
+
+            paths.append(files.write_whole(folder / "report.html", [page.report(self._found)]))
+        return paths
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.task}. {wording.basis(self._found)}>"
+
+    def _repr_html_(self) -> str:
+        from jaxclsim.report import page
+
+        return page.digest(self._found)
+
+
+def present(record: Record) -> Result:
+    return Result(findings_of(record))
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """A saved run, from its folder or its result.json."""
+    return Result(read_findings(Path(path).expanduser()))

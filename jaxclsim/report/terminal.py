@@ -1,0 +1,134 @@
+"""What the command prints."""
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.rule import Rule
+from rich.table import Table as Grid
+from rich.text import Text
+
+from jaxclsim.report import palette, seeds, tables, wording
+from jaxclsim.report.findings import Findings
+from jaxclsim.report.formats import visible
+from jaxclsim.report.tables import Table
+
+_OVERVIEW_ROWS = 50
+
+
+class _Printer:
+    """Everything passes through `Text`, so that rich reads no markup in a name."""
+
+    def __init__(self) -> None:
+        self.console = Console(highlight=False)
+        # Narrower, rich would cut digits off; wider, sentences are hard to follow.
+        self.console.width = min(max(self.console.width, 80), 100)
+
+    def text(self, words: str, style: str = "") -> Text:
+        encoding = self.console.encoding
+        return Text(visible(words).encode(encoding, "backslashreplace").decode(encoding), style)
+
+    def heading(self, words: str, colour: str = "") -> None:
+        self.console.print()
+        self.console.print(Rule(self.text(words, f"bold {colour}"), style="dim", align="left"))
+
+    def say(self, *sentences: str) -> None:
+        for sentence in sentences:
+            self.console.print(self.text(sentence))
+
+    def bullets(self, sentences: list[str]) -> None:
+        grid = Grid.grid("", "", padding=(0, 1))
+        grid.columns[1].overflow = "fold"
+        for sentence in sentences:
+            grid.add_row("-", self.text(sentence))
+        self.console.print(grid)
+
+    def override(self, words: str) -> None:
+        # A line break put in by rich would be pasted along with it.
+        self.console.print(self.text(f"    {words}", "bold"), soft_wrap=True)
+
+    def table(self, table: Table) -> None:
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        grid.add_column(self.text(table.header[0]), overflow="fold")
+        widths = _figure_widths(table, self.console.width)
+        for title, width in zip(table.header[1:], widths, strict=True):
+            grid.add_column(self.text(title), justify="right", width=width, overflow="fold")
+        for row in table.rows:
+            is_total = table.totalled and row is table.rows[-1]
+            grid.add_row(*map(self.text, row), style="bold" if is_total else None)
+        self.console.print()
+        if table.caption:
+            self.say(f"{table.caption}:")
+        self.console.print(grid)
+
+
+def _figure_widths(table: Table, room: int) -> list[int]:
+    """Columns of figures never wrap. Their titles take two lines where one does not fit."""
+    columns = range(len(table.header))
+    names, *figures = (max([0, *(cell_len(row[at]) for row in table.rows)]) for at in columns)
+    titles = table.header[1:]
+    whole = [max(width, len(title)) for width, title in zip(figures, titles, strict=True)]
+    if max(names, len(table.header[0])) + sum(whole) + 2 * len(whole) <= room:
+        return whole
+    return [max(width, _two_lines(title)) for width, title in zip(figures, titles, strict=True)]
+
+
+def _two_lines(title: str) -> int:
+    """The narrowest column that holds the title in two lines."""
+    breaks = [place for place, letter in enumerate(title) if letter == " "]
+    return min((max(place, len(title) - place - 1) for place in breaks), default=len(title))
+
+
+def show(found: Findings) -> None:
+    out = _Printer()
+    out.say(wording.basis(found), *wording.omitted(found))
+    if found.context.notes:
+        out.heading("Notes")
+        out.bullets(found.context.notes)
+    colours = palette.colours(found)
+    for investor in found.featured:
+        out.heading(investor, colours[investor])
+        out.say(wording.wish(found, investor))
+        {"frontier": _front, "backtest": _walk}.get(found.task, _choice)(out, found, investor)
+    if found.answers and wording.omitted(found):
+        out.heading("Investors")
+        out.table(tables.overview(found, _OVERVIEW_ROWS))
+    if found.evaluation:
+        out.heading("Out of sample")
+        out.say(wording.holding_period(found, found.evaluation.wealth))
+        out.table(tables.performance(found))
+        out.table(tables.moments(found))
+    if found.outcomes is not None:
+        out.table(tables.trading(found))
+    if spreads := seeds.spreads(found):
+        out.heading(f"Spread over {found.seeds:,} seeds")
+        for spread in spreads.values():
+            out.table(seeds.table(spread))
+    out.heading("Before you act")
+    out.bullets(wording.cautions(found))
+
+
+def _choice(out: _Printer, found: Findings, investor: str) -> None:
+    if investor in found.weights:
+        out.table(tables.holdings(found, investor))
+        out.say("")
+    out.say(*wording.verdict(found, investor), *wording.threshold_cost(found, investor))
+    out.say(*wording.seed_spread(found, investor))
+    for advice in found.answers[investor].advice:
+        out.say("", advice.text)
+        if advice.override:
+            out.override(advice.override)
+    if investor in found.orders:
+        out.table(tables.orders(found, investor))
+        out.say("", *wording.account(found, investor))
+
+
+def _front(out: _Printer, found: Findings, investor: str) -> None:
+    if found.shown_of(investor).empty:
+        out.say("No portfolio was found that meets the limits on holdings.")
+    else:
+        out.table(tables.front(found, investor))
+
+
+def _walk(out: _Printer, found: Findings, investor: str) -> None:
+    out.say(*wording.fallbacks(found, investor))
+    out.table(tables.latest_holdings(found, investor))
