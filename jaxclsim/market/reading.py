@@ -1,13 +1,29 @@
-"""Files to tables by date."""
+"""Files or a DataFrame to prices, volumes or rates by date."""
 
-from pathlib import Path
-from typing import Any
+from functools import partial
 
+import numpy as np
 import pandas as pd
+
+from jaxclsim.errors import InputError
+from jaxclsim.market.alignment import drop_empty, join, locate, share_periods
+from jaxclsim.market.faults import price_warnings, refuse
+from jaxclsim.market.gathering import gather, grid_pieces
+from jaxclsim.market.layout import Piece
+from jaxclsim.market.meaning import KINDS, compound, decide_kind
+from jaxclsim.market.options import Options
+from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.sources import Source
+from jaxclsim.market.typed import frame_grid
+from jaxclsim.market.vocabulary import PRICE_ROLES
+
+# The codes for a missing return in the files of CRSP and of Kenneth French's library.
+_MISSING_RETURNS = (-99.99, -999.0, -99.0)
+_HIGHEST_RATE = 0.25
 
 
 def read_prices(
-    source: Any,
+    source: Source,
     kind: str = "auto",
     *,
     column: str | None = None,
@@ -16,22 +32,125 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Price levels from a wide CSV. `kind` is auto, prices, returns or percent."""
-    return check_prices(pd.read_csv(Path(source).expanduser(), index_col=0, parse_dates=True))
+    """Price levels with dates ascending, a column an asset, and NaN for gaps.
+
+    What was chosen, left out or found suspicious is in `.attrs["notes"]`. The keywords are needed
+    only where a file is ambiguous, and the error then names the one to set.
+
+    Args:
+        source: A file, a folder, a pattern with `*`, or a list of them.
+        kind: "auto", "prices", "returns" (0.01 is 1%) or "percent" (1 is 1%). Returns are
+            compounded from 1, in a row added one period before their first date.
+        column: The field to read, where a file has several for each asset.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/03.
+        decimal: "point" or "comma".
+        encoding: A text encoding, such as "cp1251".
+        sheet: The name of a workbook's sheet.
+    """
+    notes: list[str] = []
+    options = Options(column, date_order, decimal, encoding, sheet)
+    return _prices(gather(source, _price_fields(kind), options, notes), kind, notes)
 
 
-def check_prices(frame: pd.DataFrame, kind: str = "auto") -> pd.DataFrame:
-    """A user's DataFrame as a table of prices."""
-    frame = frame.sort_index().astype(float)
-    frame.attrs.setdefault("notes", [])
-    return frame
+def check_prices(frame: pd.DataFrame | pd.Series, kind: str = "auto") -> pd.DataFrame:
+    """A user's DataFrame through the same steps as a file. The notes that it has are kept."""
+    if not isinstance(frame, pd.DataFrame | pd.Series):
+        raise InputError(
+            f"Prices must be a DataFrame with dates as its index, not {type(frame).__name__}."
+        )
+    if frame.empty:
+        raise InputError("The DataFrame is empty. It needs a row a date and a column an asset.")
+    notes = list(frame.attrs.get("notes", []))
+    grid = frame_grid(pd.DataFrame(frame), "The DataFrame")
+    return _prices(grid_pieces(grid, "asset", _price_fields(kind), Options(), notes), kind, notes)
 
 
-def read_volumes(source: Any, **options: str | None) -> pd.DataFrame:
-    """Traded volumes, a column an asset. The options are those of `read_prices`."""
-    return read_prices(source)
+def read_volumes(source: Source, **options: str | None) -> pd.DataFrame:
+    """Traded volumes, a column an asset. The options are the keywords of `read_prices`."""
+    notes: list[str] = []
+    pieces = gather(source, ("volume",), Options(**options), notes)
+    volumes = join(pieces, notes)
+    bad = (volumes.to_numpy() < 0) | np.isinf(volumes.to_numpy())
+    refuse(volumes, bad, partial(locate, pieces), "a volume must be finite and at least zero.")
+    volumes = drop_empty(volumes, _name(pieces), notes)
+    volumes.attrs["notes"] = notes
+    return volumes
 
 
-def read_rates(source: Any, **options: str | None) -> pd.Series:
-    """A yearly interest rate by date, as a fraction. The options are those of `read_prices`."""
-    return read_prices(source).iloc[:, 0]
+def read_rates(source: Source, **options: str | None) -> pd.Series:
+    """A yearly interest rate by date, as a fraction. The options are as for `read_volumes`.
+
+    The numbers are percent if they carry the sign or if any is beyond 0.25.
+    """
+    notes: list[str] = []
+    pieces = gather(source, PRICE_ROLES[::-1], Options(**options), notes)
+    table, name = join(pieces, notes), _name(pieces)
+    refuse(table, np.isinf(table.to_numpy()), partial(locate, pieces), "a rate must be finite.")
+    table = drop_empty(table, name, [])
+    if table.shape[1] > 1:
+        raise InputError(f"{name} has the rates {listing(table.columns)}. Keep only one column.")
+    rates = table.iloc[:, 0]
+    if not any(piece.percent for piece in pieces) and rates.abs().max() > _HIGHEST_RATE:
+        rates = rates / 100
+    if rates.abs().median() > 1:
+        raise InputError(f"{name} holds numbers above 100, which are no yearly interest rates.")
+    rates.attrs["notes"] = [
+        *notes,
+        f"{name}: Read as yearly rates from {rates.min():.2%} to {rates.max():.2%}. "
+        "If the scale is wrong, write them with percent signs.",
+    ]
+    return rates
+
+
+def _name(pieces: list[Piece]) -> str:
+    names = list(dict.fromkeys(piece.name for piece in pieces))
+    return names[0] if len(names) == 1 else f"The table from {listing(names, 2)}"
+
+
+def _price_fields(kind: str) -> tuple[str, ...]:
+    if kind not in KINDS:
+        raise InputError(f"data.kind is {kind!r}. Use auto, prices, returns or percent.")
+    return ("returns", *PRICE_ROLES) if kind in KINDS[2:] else (*PRICE_ROLES, "returns")
+
+
+def _prices(pieces: list[Piece], kind: str, notes: list[str]) -> pd.DataFrame:
+    table, name, place = join(pieces, notes), _name(pieces), partial(locate, pieces)
+    refuse(table, np.isinf(table.to_numpy()), place, "a value must be finite. Correct the cell.")
+    coded = np.isin(table.to_numpy(), _MISSING_RETURNS)
+    plain = table.mask(coded) if coded.any() else table
+    declared = _declared(pieces, drop_empty(table, name, []).columns, name)
+    kind = decide_kind(drop_empty(plain, name, []), kind, declared, name)
+
+    if kind == "prices":
+        rule = (
+            "a price must be above zero. Correct the cell or leave it empty; if the file holds "
+            "returns, set data.kind=returns."
+        )
+        refuse(table, table.to_numpy() <= 0, place, rule)
+    else:
+        whole = 100 if kind == "percent" else 1
+        rule = "a return must be above -100%. Correct the cell, or check data.kind."
+        refuse(plain, plain.to_numpy() <= -whole, place, rule)
+        if coded.any():
+            notes.append(
+                f"{name}: Took {counted(int(coded.sum()), 'code')} such as -99.99 as missing."
+            )
+        unit = "percent" if kind == "percent" or declared == "signs" else "fractions"
+        notes.append(f"{name}: Read as simple returns in {unit}, and compounded from 1.")
+        table = compound(plain / whole)
+    prices = share_periods(drop_empty(table, name, notes), notes)
+    prices.attrs["notes"] = list(dict.fromkeys(notes + price_warnings(prices)))
+    return prices
+
+
+def _declared(pieces: list[Piece], assets: pd.Index, name: str) -> str | None:
+    """What the signs or the headers say the numbers are."""
+    signed = set().union(*(piece.percent for piece in pieces))
+    if signed and (unsigned := [asset for asset in assets if asset not in signed]):
+        raise InputError(
+            f"{name} has percent signs under {listing(sorted(signed), 4)} but not under "
+            f"{listing(unsigned, 4)}. Keep only columns of prices, or only columns of returns."
+        )
+    if signed:
+        return "signs"
+    return "returns" if all(piece.roles == {"returns"} for piece in pieces) else None

@@ -1,0 +1,191 @@
+"""Which columns of a table hold the assets' names, and which the values that are wanted."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from jaxclsim.errors import InputError
+from jaxclsim.market import vocabulary
+from jaxclsim.market.formats import NoTableError
+from jaxclsim.market.header import Label, cell_label, field_role
+from jaxclsim.market.numerals import is_missing, is_number, parse_numbers
+from jaxclsim.market.options import Options
+from jaxclsim.market.phrases import listing, quoted
+from jaxclsim.market.table import Table
+from jaxclsim.market.vocabulary import NAME_ROLES
+
+_SAMPLE = 12
+_BAR_ROWS = 500
+
+
+def classify_columns(table: Table) -> tuple[list[int], list[int]]:
+    """The columns of numbers, the empty but labelled ones among them, and those of text."""
+    grid, rows = table.grid, table.rows
+    labelled = np.array([[bool(cell) for cell in cells] for cells in table.header.values()][:3])
+    used = grid.filled[rows].any(axis=0)
+    full = [row for row in labelled if row[used].mean() >= 0.5]
+    columns = np.flatnonzero(used | np.any(full, axis=0))
+    columns = columns[columns != table.date_column]
+
+    spread = rows[:: max(1, len(rows) // _SAMPLE)]
+    numeric = is_number(grid.text(spread, columns)).reshape(len(spread), -1).any(axis=0)
+    for position in np.flatnonzero(~numeric):
+        cells = pc.unique(grid.text(rows, [columns[position]]))
+        present = cells.filter(~is_missing(cells))
+        numeric[position] = len(present) == 0 or is_number(present).any()
+    if not numeric.any():
+        raise NoTableError(f"{grid.name} has dates but no numbers. Check that the export finished.")
+    return columns[numeric].tolist(), columns[~numeric].tolist()
+
+
+def name_column(
+    table: Table, header: int | None, numeric: list[int], text: list[int], chosen: str | None
+) -> int | None:
+    """The column that says whose each row is, if the table is long."""
+    labels = {column: cell_label(table, header, column) for column in numeric + text}
+    has_fields = any(field_role(labels[column], chosen) for column in numeric)
+    repeats = len(np.unique(table.dates)) <= 0.75 * len(table.dates)
+    roles = {column: vocabulary.role(label) for column, label in labels.items()}
+    named = [column for wanted in NAME_ROLES for column in labels if roles[column] == wanted]
+
+    def distinct(column: int) -> tuple[int, int]:
+        """How many names it has, and how many pairs of name and date."""
+        codes = table.grid.text(table.rows, [column]).dictionary_encode().indices.to_numpy()
+        pairs = codes.astype(np.int64) * 2**20 + table.dates.astype(np.int64)
+        return int(codes.max()) + 1, len(pd.unique(pairs))
+
+    for column in named:
+        # Stock, ID and NAME also head columns of prices, which change from row to row.
+        steady = column in text or distinct(column)[0] <= max(1, len(table.rows) // 2)
+        if steady and (repeats or has_fields) and len(numeric) > (column in numeric):
+            return column
+    days = len(np.unique(table.dates))
+    if days < len(table.dates) and (repeats or has_fields):
+        pairs = {column: distinct(column) for column in text}
+        best = max(pairs, key=lambda column: (pairs[column][1], -column), default=None)
+        if best is not None and pairs[best][1] > days and pairs[best][0] <= len(table.rows) / 2:
+            return best
+    return None
+
+
+def choose_columns(
+    table: Table,
+    header: int | None,
+    labels: dict[int, Label],
+    text: list[int],
+    names_at: int | None,
+    wanted: tuple[str, ...],
+    options: Options,
+    notes: list[str],
+) -> dict[int, str | None]:
+    """The column to read for each asset, with the role of its field."""
+    name = table.grid.name
+    asides = [column for column, label in labels.items() if _is_aside(table, column, label)]
+    ignored = [column for column in asides + text if column != names_at]
+    labels = {column: label for column, label in labels.items() if column not in asides}
+    if not labels:
+        raise NoTableError(f"{name} has dates but no prices. Check that the export finished.")
+    offered = listing(dict.fromkeys(label.field or label.text for label in labels.values()), 12)
+    roles = {c: field_role(label.field or "", options.column) for c, label in labels.items()}
+    if options.column is not None and "chosen" not in roles.values() and len(labels) > 1:
+        raise InputError(f"{name} has no column {options.column}. Its columns are {offered}.")
+
+    if all(label.field is None for label in labels.values()):
+        if len(labels) > 1 and header is None:
+            raise InputError(f"{name} has no header. Add a first line that names the columns.")
+        if len(labels) > 1 and (
+            names_at is not None or _looks_like_bars(table, list(labels), options)
+        ):
+            raise InputError(
+                f"{name} seems to hold several figures for each asset, such as open, high, low "
+                f"and close, under names that are not known: {offered}. Choose with data.column."
+            )
+        chosen: dict[int, str | None] = dict.fromkeys(labels)
+        if len(labels) > 1 and (nameless := [c for c in labels if labels[c].asset is None]):
+            raise InputError(
+                f"{name}: column {nameless[0] + 1} has numbers but no name. Name it or delete it."
+            )
+    else:
+        chosen = _best_fields(table, labels, roles, ("chosen", *wanted))
+        if not chosen:
+            what = "volumes" if "volume" in wanted else "closing prices"
+            raise InputError(
+                f"{name} has no column of {what} among {offered}. Choose one with data.column."
+            )
+        fields = dict.fromkeys(quoted(f) for c in chosen if (f := labels[c].field))
+        notes.append(f"Used the column {listing(fields)}.")
+        ignored = [c for c in labels if roles[c] is None and c not in chosen]
+    if named := [label for c in sorted(ignored) if (label := cell_label(table, header, c))]:
+        notes.append(f"Columns that were not used: {listing(map(quoted, named))}.")
+    return chosen
+
+
+def _has_values(table: Table, column: int) -> bool:
+    return any(
+        not is_missing(table.grid.text(rows, [column])).all()
+        for rows in (table.rows[-1:], table.rows)
+    )
+
+
+def _is_aside(table: Table, column: int, label: Label) -> bool:
+    """Whether a column counts rows, restates the date, or is a stray figure among the assets."""
+    role = vocabulary.role(label.text)
+    if not label.text or role in ("counter", "date"):
+        cells = table.grid.text(table.rows, [column])
+        whole = (
+            pc.all(pc.utf8_is_digit(cells)).as_py() and pc.max(pc.utf8_length(cells)).as_py() < 19
+        )
+        steps = np.diff(cells.cast("int64").to_numpy()) if whole else np.array([np.nan])
+        counts = whole and (role == "date" or column < table.date_column or (abs(steps) == 1).all())
+        return bool(counts) or (not label.text and not _has_values(table, column))
+    return (
+        label.field is None
+        and role is not None
+        and not vocabulary.could_be_asset(label.text)
+        and role in ("volume", "other")
+    )
+
+
+def _best_fields(
+    table: Table, labels: dict[int, Label], roles: dict[int, str | None], wanted: tuple[str, ...]
+) -> dict[int, str | None]:
+    """For each asset the first of the wanted fields that has any value."""
+    by_asset: dict[str | None, list[int]] = {}
+    for column, label in labels.items():
+        if roles[column] in wanted or (label.field is None and label.asset):
+            by_asset.setdefault(label.asset, []).append(column)
+    chosen = {}
+    for columns in by_asset.values():
+        columns.sort(key=lambda column: wanted.index(roles[column] or wanted[0]))
+        best = next((c for c in columns if len(columns) > 1 and _has_values(table, c)), columns[0])
+        # A field that an asset has twice is kept twice, to be refused as a repeated name.
+        chosen |= {c: roles[c] for c in columns if labels[c] == labels[best]}
+    return dict(sorted(chosen.items()))
+
+
+def _looks_like_bars(table: Table, columns: list[int], options: Options) -> bool:
+    """Whether two columns criss-cross within a narrow band that two others mark on every row."""
+    if not 4 <= len(columns) <= 12 or len(table.rows) < 10:
+        return False
+    series = []
+    for column in columns:
+        try:
+            parsed = parse_numbers(
+                table.grid, table.rows[:_BAR_ROWS], [column], options.decimal_mark, lambda *_: ""
+            )
+        except InputError:
+            continue
+        series.append(parsed.values[:, 0])
+    for high, low in permutations(series, 2):
+        known = (low > 0) & (high >= low)
+        if known.mean() < 0.95 or np.median(high[known] / low[known]) > 1.25:
+            continue
+        inside = [s for s in series if s is not high and s is not low]
+        inside = [s for s in inside if ((low <= s) & (s <= high))[known].all()]
+        for first, second in permutations(inside, 2):
+            above = (first > second)[known]
+            if (above[1:] != above[:-1]).mean() > 0.25:
+                return True
+    return False

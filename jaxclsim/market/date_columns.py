@@ -1,0 +1,109 @@
+"""Where a grid keeps its dates: in one column, in one for each asset, or along a row."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from jaxclsim.market.date_shapes import Shape, number_shape, shape
+from jaxclsim.market.formats import NoTableError
+from jaxclsim.market.grid import Grid
+from jaxclsim.market.numerals import is_number
+from jaxclsim.market.phrases import quoted
+from jaxclsim.market.vocabulary import PRICE_ROLES, role
+
+_HEAD, _SPREAD = 40, 40
+
+
+def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
+    """Strips of the grid, each with the position of the date column that its values follow."""
+    cells = _sample(grid)
+    dated = _written_dates(cells)
+    counts = _date_counts(cells, dated)
+    along = dated.sum(axis=1).max()
+    if along >= 3 and counts.max() <= 2:
+        grid = grid.transposed()
+        cells = _sample(grid)
+        dated = _written_dates(cells)
+        counts = _date_counts(cells, dated)
+    if not counts.any():
+        first = quoted(" ".join(filter(None, cells[0])))
+        raise NoTableError(
+            f"{grid.name} has no rows with dates; it starts with {first}. It needs a header row, "
+            "and below it a column of dates such as 2024-01-31 beside the prices."
+        )
+
+    columns = [c for c in np.flatnonzero(counts) if counts[c] >= min(3, counts.max())]
+    # An expiry or an export date is the same on every row.
+    columns = [c for c in columns if len(set(cells[dated[:, c], c])) != 1] or columns
+    if _side_by_side(cells, columns):
+        lead = columns[0] - int(grid.filled.any(axis=0).argmax())
+        edges = [max(0, column - lead) for column in columns] + [cells.shape[1]]
+        return [
+            (grid.columns(start, stop), column - start)
+            for column, start, stop in zip(columns, edges, edges[1:], strict=False)
+        ]
+    best = max(columns, key=lambda c: (counts[c] > counts.max() / 2, *_merit(cells[:, c])))
+    return [(grid, int(best))]
+
+
+def _sample(grid: Grid) -> np.ndarray:
+    rows = np.flatnonzero(grid.filled.any(axis=1))
+    rows = np.concatenate([rows[:_HEAD], rows[_HEAD :: max(1, len(rows) // _SPREAD)]])
+    cells = grid.text(rows, np.arange(grid.slots.shape[1]))
+    return (
+        pc.utf8_slice_codeunits(cells, 0, 80).to_numpy(zero_copy_only=False).reshape(len(rows), -1)
+    )
+
+
+def _written_dates(cells: np.ndarray) -> np.ndarray:
+    flat = cells.ravel()
+    possible = pc.match_substring_regex(flat, r"\d.*[^\d.,]|[^\d.,-].*\d|\d\.\d+\.\d|[０-９]")
+    dated = possible.to_numpy(zero_copy_only=False).copy()
+    dated[dated] = [shape(cell) is not None for cell in flat[dated]]
+    return dated.reshape(cells.shape)
+
+
+def _date_counts(cells: np.ndarray, dated: np.ndarray) -> np.ndarray:
+    """How many sampled cells of each column are dates; 0 for a column of something else."""
+    counts = dated.sum(axis=0)
+    first = int((cells != "").sum(axis=0).astype(bool).argmax())
+    worded = pc.match_substring_regex(cells[:_HEAD].ravel(), r"\pL").to_numpy(zero_copy_only=False)
+    labels = np.flatnonzero(worded)
+    labelled = {int(i) % cells.shape[1] for i in labels if role(cells.flat[i]) == "date"}
+    for column in {*np.flatnonzero(counts), *labelled, first}:
+        written = [cell for cell in cells[:, column] if cell[:1].isdigit()]
+        numbers = [found for cell in written if (found := number_shape(cell))]
+        # A ticker such as DAY or DT has prices below it, which are no dates.
+        if column in labelled or (
+            column == first and not dated.any(axis=1).sum() > len(numbers) / 2
+        ):
+            if _calendar_like(numbers, written) or (column in labelled and counts[column] > 1):
+                counts[column] += len(numbers)
+        if counts[column] < len(written) / 2:
+            counts[column] = 0
+    return counts
+
+
+def _calendar_like(numbers: list[Shape], written: list[str]) -> bool:
+    """Whether numbers mostly move one way, as dates do and prices do not."""
+    if not numbers:
+        return False
+    steps = np.sign(np.diff([np.dot(found.parts, (372, 31, 1)) for found in numbers]))
+    whole = all(cell.isdigit() for cell in written)
+    certain = whole and all(len(cell) >= 6 for cell in written) and numbers[0].kind != "open"
+    return certain or abs(steps.sum()) >= (0.6 if whole else 0.9) * np.abs(steps).sum()
+
+
+def _merit(column: np.ndarray) -> tuple[bool, bool]:
+    labels = [cell for cell in column[:_HEAD] if cell and role(cell) == "date"]
+    return any(shape(cell) for cell in column), bool(labels)
+
+
+def _side_by_side(cells: np.ndarray, columns: list[int]) -> bool:
+    """Whether each date column has numbers of its own, and is not one more field of a record."""
+    if len(columns) < 2:
+        return False
+    numeric = is_number(pc.cast(cells.ravel(), "string")).reshape(cells.shape)
+    header = cells[: max(1, int(numeric.any(axis=1).argmax()))]
+    strips = [slice(a + 1, b) for a, b in zip(columns, [*columns[1:], None], strict=True)]
+    priced = [any(role(cell) in PRICE_ROLES for cell in header[:, s].ravel()) for s in strips]
+    return all(numeric[:, strip].any() for strip in strips) and sum(priced) != 1

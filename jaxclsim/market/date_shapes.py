@@ -1,0 +1,153 @@
+"""One cell's text to the parts of a date. Which part is the day is settled by the whole column."""
+
+import datetime
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from jaxclsim.market.vocabulary import fold
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero janeiro gennaio januari styczeń stycznia ocak январь января",
+    "february februar février febrero fevereiro febbraio februari luty lutego şubat февраль февраля",
+    "march märz mrz maerz mars marzo março maart mrt marts marzec marca mart март марта",
+    "april avril abril aprile kwiecień kwietnia nisan апрель апреля",
+    "may mai mayo maio maggio mei maj maja mayıs май мая",
+    "june juni juin junio junho giugno czerwiec czerwca haziran июнь июня",
+    "july juli juillet julio julho luglio lipiec lipca temmuz июль июля",
+    "august août agosto augustus augusti sierpień sierpnia ağustos август августа",
+    "september septembre septiembre setembro settembre wrzesień września eylül сентябрь сентября",
+    "october oktober octobre octubre outubro ottobre październik października ekim октябрь октября",
+    "november novembre noviembre novembro listopad listopada kasım ноябрь ноября",
+    "december dezember décembre diciembre dezembro dicembre desember grudzień grudnia aralık "
+    "декабрь декабря",
+)
+_WEEKDAYS = (
+    "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag "
+    "freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes "
+    "miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì segunda terça "
+    "quarta quinta sexta feira maandag dinsdag woensdag donderdag vrijdag"
+)
+_FILLERS = {word[:length] for word in fold(_WEEKDAYS).split() for length in (2, 3, 4, 5, 20)}
+_FILLERS |= {"st", "nd", "rd", "th", "er", "of", "de", "del", "г", "r"}
+
+_TIME = re.compile(
+    r"(?:t|[\s,:;]+(?:at\s+)?(?:[上下]午|오[전후])?\s*)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?"
+    r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d?(?::?\d\d)?)?(?:\s*\(?\[?[a-z][a-z/_ ]+\]?\)?)?(?=$|\s\d{4}$)"
+)
+_COMPACT = re.compile(r"((?:1[89]|20)\d\d)([01]\d)([0-3]\d)(?:[t\s;-]*\d{4,6}z?)?")
+_ZONE = re.compile(r"(?<=\d{4}-\d\d-\d\d)(z|[+-]\d\d:\d\d)$")
+_EAST_ASIAN = re.compile(r"\(\w\)|星期\w|\w曜日|[年月日]|" + fold("년|월|일"))
+_QUARTER = re.compile(r"(\d{4})[-\s:]?q([1-4])|q([1-4])[-\s/]?(\d{4})")
+_WEEK = re.compile(r"(\d{4})-?w([0-5]\d)")
+_MONTH = re.compile(r"((?:1[89]|20)\d\d)(?:[-/:]|m|\.\s)(\d\d?)|(\d\d?)[-/]((?:1[89]|20)\d\d)")
+_NUMERIC = re.compile(r"(\d{1,4})\s?([-/. ])\s?(\d\d?)\s?\2\s?(\d{1,4})\.?")
+_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_UNIX_EPOCH = datetime.date(1970, 1, 1)
+_MINGUO_ERA = 1911
+
+
+class Shape(NamedTuple):
+    """`parts` are (year, month, day), where day 0 is the month's end; under 'open' as written.
+
+    The kinds: 'day', 'month' and 'year' are certain; 'open' is three numbers such as 01/02/03;
+    'serial' and 'unix' are counts of days or seconds.
+    """
+
+    kind: str
+    parts: tuple[int, int, int]
+
+
+def _months() -> dict[str, int]:
+    meanings: dict[str, set[int]] = {}
+    for month, names in enumerate(_MONTH_NAMES, 1):
+        for name in fold(names).split():
+            for length in range(3, len(name) + 1):
+                meanings.setdefault(name[:length], set()).add(month)
+    return {word: min(months) for word, months in meanings.items() if len(months) == 1}
+
+
+_MONTHS = _months()
+
+
+@lru_cache(maxsize=2**16)
+def shape(cell: str) -> Shape | None:
+    """The parts of a date that no price could be mistaken for. They need not be a real day."""
+    if not 5 <= len(cell) <= 70 or _NUMBER.fullmatch(cell):
+        return None
+    text = fold(unicodedata.normalize("NFKC", cell)).strip("='\"#* ")
+    text = _ZONE.sub("", _TIME.sub("", re.sub("[\u2010-\u2015\u2212]", "-", text)))
+    if not text.isascii():
+        text = re.sub(r"\s*-\s*", "-", _EAST_ASIAN.sub("-", text)).strip("- ")
+    if match := _COMPACT.fullmatch(text):
+        return Shape("day", (int(match[1]), int(match[2]), int(match[3])))
+    if match := _QUARTER.fullmatch(text):
+        return Shape("month", (int(match[1] or match[4]), 3 * int(match[2] or match[3]), 0))
+    if match := _MONTH.fullmatch(text):
+        return Shape("month", (int(match[1] or match[4]), int(match[2] or match[3]), 0))
+    if match := _WEEK.fullmatch(text):
+        try:
+            return _shape_of("day", datetime.date.fromisocalendar(int(match[1]), int(match[2]), 5))
+        except ValueError:
+            return None
+    words = re.findall(r"[^\W\d_]+", text)
+    months = [_MONTHS[word] for word in words if word in _MONTHS]
+    if any(word not in _MONTHS and word not in _FILLERS for word in words):
+        return None
+    numeric = _NUMERIC.fullmatch(re.sub(r"^\D+|\D+$", "", text) if words else text)
+    if numeric:
+        return _from_numbers(numeric[1], numeric[3], numeric[4], numeric[2])
+    # The last month word wins, since 'mar' is also Tuesday in Spanish, French and Italian.
+    return _from_month_name(months[-1], re.findall(r"\d+", text)) if months else None
+
+
+def _from_numbers(first: str, second: str, third: str, mark: str) -> Shape | None:
+    parts = (int(first), int(second), int(third))
+    if len(third) <= 2 and len(first) == 4:
+        return Shape("day", parts)
+    if len(third) == 2 and len(first) == 3 and first[0] == "1" and mark == "/":
+        return Shape("day", (parts[0] + _MINGUO_ERA, parts[1], parts[2]))
+    return Shape("open", parts) if len(first) <= 2 and len(third) != 3 else None
+
+
+def _from_month_name(month: int, numbers: list[str]) -> Shape | None:
+    lengths = [len(number) for number in numbers]
+    if lengths in ([4], [2]):
+        return Shape("month", (int(numbers[0]), month, 0))
+    if lengths in ([4, 1], [4, 2]):
+        return Shape("day", (int(numbers[0]), month, int(numbers[1])))
+    if lengths in ([1, 2], [2, 2], [1, 4], [2, 4]):
+        return Shape("day", (int(numbers[1]), month, int(numbers[0])))
+    return None
+
+
+def number_shape(cell: str) -> Shape | None:
+    """The date that a bare number stands for, in a column known to hold dates."""
+    match = re.fullmatch(r"(-?\d{1,19})(?:[.,](\d+)(e\+?\d\d?)?)?|\de\+\d\d?", cell)
+    if not match:
+        return None
+    value = float(cell.replace(",", "."))
+    digits = f"{value:.0f}" if "e" in cell else match[1]
+    if len(digits) == 4 and 1800 <= value < 2200:
+        month = int(match[2] or 0) if len(match[2] or "") == 2 else 0
+        return Shape("month" if month else "year", (int(digits), month or 12, 0))
+    if len(digits) == 6 and "18" <= digits[:2] <= "20" and "01" <= digits[4:] <= "12":
+        return Shape("month", (int(digits[:4]), int(digits[4:]), 0))
+    if compact := _COMPACT.fullmatch(digits):
+        if int(compact[2]) <= 12:
+            return Shape("day", (int(compact[1]), int(compact[2]), int(compact[3])))
+    if len(digits) == 6 or (len(digits) in (7, 8) and digits[-4:-2] in ("19", "20")):
+        digits = digits.zfill(6 if len(digits) == 6 else 8)
+        return Shape("open", (int(digits[:2]), int(digits[2:4]), int(digits[4:])))
+    if 10_000 <= value < 80_000:
+        return _shape_of("serial", _EXCEL_EPOCH + datetime.timedelta(days=int(value + 1e-6)))
+    for unit in (1, 1e3, 1e6, 1e9):
+        if 1e8 <= value / unit < 5e9:
+            return _shape_of("unix", _UNIX_EPOCH + datetime.timedelta(seconds=value // unit))
+    return None
+
+
+def _shape_of(kind: str, date: datetime.date) -> Shape:
+    return Shape(kind, (date.year, date.month, date.day))

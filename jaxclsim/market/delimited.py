@@ -1,0 +1,100 @@
+"""Separated text to a grid."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxclsim.market.date_shapes import shape
+from jaxclsim.market.grid import Grid
+from jaxclsim.market.limits import check_cells
+
+# In order of trust: commas also occur inside numbers, and spaces inside names and dates.
+_SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+_JOINT = "\x1f"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_DECORATION = re.compile(r"\s*(```\w*|[-=+|:\s]*(---|===)[-=+|:\s]*)")
+_LINES_IN_A_CELL = 20
+
+
+def text_grid(text: str, name: str) -> Grid:
+    """Split text at the separator that it uses, with quotes as in RFC 4180."""
+    check_cells(text.count("\n"), 1, name)
+    lines = text.split("\n")
+    declared = _DECLARED.fullmatch(lines[0].strip(" "))
+    if declared:
+        lines[0] = ""
+    lines = ["" if len(line) < 5000 and _DECORATION.fullmatch(line) else line for line in lines]
+    separator = declared[1] if declared else _separator(lines)
+    check_cells(1, text.count(separator[0]) if separator.strip(" ") else 0, name)
+
+    if '"' in text or not separator.strip(" "):
+        lines, split_at = _rejoined(lines, separator), _JOINT
+    else:
+        split_at = separator
+    rows = pc.split_pattern(pa.array(lines, pa.large_string()), split_at)
+    return replace(Grid.from_rows(name, rows, np.arange(1, len(lines) + 1)), separator=separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The most trusted separator that sets dates apart or, failing that, gives even rows."""
+    spread = lines[:40] + lines[40 :: max(1, len(lines) // 30)]
+    sample = [line for line in spread if line.strip()]
+    dated, even = {}, {}
+    for separator in _SEPARATORS:
+        rows = [_cells(line, separator) for line in sample if separator in line]
+        rows = [row for row in rows if len(row) > 1]
+        dated[separator] = sum(any(shape(c.strip()) for c in row[:8] + row[-3:]) for row in rows)
+        even[separator] = max(Counter(map(len, rows)).values(), default=0)
+    best = max(even.values())
+    for separator in _SEPARATORS:
+        if max(dated.values()) > best / 2:
+            if dated[separator] >= max(dated.values()) / 2:
+                return separator
+        elif even[separator] > best / 2:
+            return separator
+    return ","
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == "  ":
+        return re.split(r" {2,}", line.strip())
+    if separator == " ":
+        line = line.strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except (csv.Error, ValueError):
+        return line.split(separator)
+
+
+def _rejoined(lines: list[str], separator: str) -> list[str]:
+    """Each record with its quotes undone, on the line where it starts, so line numbers hold."""
+    records = [""] * len(lines)
+    number = 0
+    while number < len(lines):
+        line, used = lines[number], 1
+        if not separator.strip(" "):
+            records[number] = _JOINT.join(_cells(line, separator))
+        elif '"' not in line:
+            records[number] = line.replace(separator, _JOINT)
+        else:
+            cells, used = _record(lines[number : number + _LINES_IN_A_CELL], separator)
+            records[number] = _JOINT.join(cells)
+        number += used
+    return records
+
+
+def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The first record's cells and its number of lines. A stray quote spoils only its own line."""
+    if lines[0].count('"') % 2:
+        try:
+            ended = (line + "\n" for line in lines)
+            reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
+            return [cell.replace("\n", " ") for cell in next(reader)], reader.line_num
+        except (csv.Error, ValueError):
+            pass
+    return _cells(lines[0], separator), 1

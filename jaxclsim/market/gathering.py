@@ -1,0 +1,45 @@
+"""Every file of a source through the same steps: grid, dates, table, columns, numbers."""
+
+from collections import defaultdict
+from functools import partial
+
+from jaxclsim.market.date_columns import dated_panels
+from jaxclsim.market.formats import read_sheets, several_sheets
+from jaxclsim.market.grid import Grid
+from jaxclsim.market.layout import Piece, extract
+from jaxclsim.market.options import Options
+from jaxclsim.market.phrases import listing
+from jaxclsim.market.sources import Source, read_files
+from jaxclsim.market.table import find_table
+
+
+def gather(
+    source: Source, wanted: tuple[str, ...], options: Options, notes: list[str]
+) -> list[Piece]:
+    """The tables of all files. A note that several files share is given once."""
+    pieces: list[Piece] = []
+    files_by_note: dict[str, list[str]] = defaultdict(list)
+    for file in read_files(source, notes):
+        own: list[str] = []
+        read = partial(grid_pieces, wanted=wanted, options=options, notes=own)
+        sheets = read_sheets(file, options, own, read)
+        found = [piece for sheet in sheets.values() for piece in sheet]
+        assets = [asset for piece in found for asset in piece.values.columns]
+        # A sheet for each asset is plain; sheets of prices, volumes and returns are not.
+        if len(sheets) > 1 and not len(sheets) == len(assets) == len(set(assets)):
+            raise several_sheets(file, list(sheets))
+        pieces += found
+        for note in dict.fromkeys(own):
+            files_by_note[note].append(file.name)
+    notes += [f"{listing(names, 3)}: {note}" for note, names in files_by_note.items()]
+    return pieces
+
+
+def grid_pieces(
+    grid: Grid, asset: str, wanted: tuple[str, ...], options: Options, notes: list[str]
+) -> list[Piece]:
+    """The tables of one grid. `asset` names the values of a lone table that does not."""
+    panels = dated_panels(grid)
+    tables = [find_table(panel, column, options.date_order, notes) for panel, column in panels]
+    name = asset if len(tables) == 1 else None
+    return [extract(table, wanted, name, options, notes) for table in tables]

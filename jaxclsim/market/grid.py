@@ -1,0 +1,90 @@
+"""A rectangle of cells that remembers where each came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxclsim.market.limits import check_cells
+
+Positions = Sequence[int] | np.ndarray
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell (row, column) is the trimmed text `pool[slots[row, column]]`; slot 0 is empty.
+
+    Workbooks and DataFrames store numbers as numbers, which no decimal mark may reinterpret:
+    those are in `numbers`, which is NaN elsewhere.
+    """
+
+    name: str
+    pool: pa.Array
+    slots: np.ndarray
+    lines: np.ndarray
+    unit: str = "line"
+    numbers: np.ndarray | None = None
+    separator: str | None = None
+    widths: np.ndarray | None = None
+
+    @classmethod
+    def from_rows(cls, name: str, rows: pa.Array, lines: np.ndarray) -> Self:
+        """From an Arrow array of lists of text, which may differ in length."""
+        widths = pc.list_value_length(rows).to_numpy()
+        width = int(widths.max(initial=0))
+        check_cells(len(rows), width, name)
+        cells = pc.utf8_trim_whitespace(rows.flatten().cast(pa.large_string()))
+        slots = np.zeros((len(rows), width), dtype=np.int32)
+        slots[np.arange(width) < widths[:, None]] = np.arange(1, len(cells) + 1, dtype=np.int32)
+        pool = pa.concat_arrays([pa.array([""], pa.large_string()), cells])
+        return cls(name, pool, slots, lines, widths=widths)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """(rows, columns): whether a cell holds anything."""
+        has_text = (pc.binary_length(self.pool).to_numpy() > 0)[self.slots]
+        return has_text if self.numbers is None else has_text | ~np.isnan(self.numbers)
+
+    def strings(self, rows: Positions, columns: Positions) -> pa.Array:
+        """The cells that are stored as text, row by row; the others are empty."""
+        return self.pool.take(self.slots[np.ix_(rows, columns)].ravel())
+
+    def text(self, rows: Positions, columns: Positions) -> pa.Array:
+        """All cells as text, row by row."""
+        strings = self.strings(rows, columns)
+        if self.numbers is None:
+            return strings
+        stored = pa.array(self.numbers[np.ix_(rows, columns)].ravel(), from_pandas=True)
+        return pc.coalesce(stored.cast(pa.large_string()), strings)
+
+    def row(self, row: int) -> list[str]:
+        """One row as text."""
+        return self.text([row], np.arange(self.slots.shape[1])).to_pylist()
+
+    def cell(self, row: int, column: int) -> str:
+        """One cell as text."""
+        return self.text([row], [column])[0].as_py()
+
+    def where(self, row: int) -> str:
+        """'prices.csv, line 412'."""
+        return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def columns(self, start: int, stop: int) -> Self:
+        """A vertical strip."""
+        numbers = None if self.numbers is None else self.numbers[:, start:stop]
+        return replace(self, slots=self.slots[:, start:stop], numbers=numbers, widths=None)
+
+    def transposed(self) -> Self:
+        """Columns as rows."""
+        return replace(
+            self,
+            slots=self.slots.T,
+            numbers=None if self.numbers is None else self.numbers.T,
+            lines=np.arange(1, self.slots.shape[1] + 1),
+            unit="column",
+            widths=None,
+        )
