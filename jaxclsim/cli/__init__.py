@@ -1,0 +1,1 @@
+"""The command: a typed config, and a thin layer over `jaxclsim.api`."""

@@ -1,0 +1,1 @@
+"""Investors, baselines and the four tasks: pandas in, records out."""

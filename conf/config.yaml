@@ -1,0 +1,16 @@
+# jaxclsim/cli/schema.py types every key and holds its default.
+defaults:
+  - schema
+  - data: simulated
+  - investors: by_ideal
+  - solver: ga
+  - task: optimize
+  - experiment: null
+  - _self_
+  - override hydra/hydra_logging: disabled
+  - override hydra/job_logging: disabled
+
+hydra:
+  job:
+    name: jaxclsim
+    chdir: false

@@ -1,0 +1,2 @@
+# Downloads data.tickers, with the `yahoo` extra.
+source: yahoo

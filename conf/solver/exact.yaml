@@ -1,0 +1,4 @@
+defaults:
+  - /settings/exact@_here_
+
+name: exact

@@ -1,0 +1,4 @@
+defaults:
+  - /settings/ga@_here_
+
+name: ga

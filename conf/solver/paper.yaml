@@ -1,0 +1,4 @@
+defaults:
+  - /settings/paper@_here_
+
+name: paper

@@ -1,0 +1,112 @@
+"""Studies from Python: a DataFrame of prices in, a result with tables, plots and files out.
+
+The mappings `data`, `model`, `solver`, `baselines`, `schedule` and `account` take the keys of the
+command's config sections, with pandas objects where the command takes paths.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxclsim.report.results import Result, load, present
+from jaxclsim.solvers.settings import GA, PaperGA
+from jaxclsim.study import optimization, rules
+from jaxclsim.study.backtest import walk_forward
+from jaxclsim.study.frontier import trace
+from jaxclsim.study.ordering import place_orders
+from jaxclsim.study.settings import Account, Baselines, Front, Investor, Schedule
+from jaxclsim.study.setup import prepare
+
+__all__ = ["Investor", "allocate", "backtest", "frontier", "load", "optimize"]
+
+Section = Mapping[str, Any] | None
+Investors = str | Investor | Mapping[str, Investor | Mapping[str, Any]]
+Solver = str | GA | PaperGA | Mapping[str, Any]
+
+
+def optimize(
+    prices: pd.DataFrame,
+    investors: Investors = "by_ideal",
+    *,
+    data: Section = None,
+    model: Section = None,
+    solver: Solver = "ga",
+    baselines: Section = None,
+    seeds: int | Sequence[int] = 1,
+    progress: bool = False,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Each investor's best portfolio and, with `data={"split": date}`, how it then fared.
+
+    `prices` has a row a date and a column an asset. `investors` is a preset (by_ideal, by_attitude
+    or single), one `Investor`, or several by name. `seeds` is a count from 0 or the seeds
+    themselves. Finished work is kept in the folder `checkpoint`, from which a rerun resumes.
+    """
+    study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
+    return present(optimization.optimize(study, rules.build(Baselines, baselines, "baselines")))
+
+
+def frontier(
+    prices: pd.DataFrame,
+    investors: Investors = "by_ideal",
+    *,
+    points: int = Front.points,
+    data: Section = None,
+    model: Section = None,
+    solver: Solver = "ga",
+    seeds: int | Sequence[int] = 1,
+    progress: bool = False,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Each investor's non-dominated front of expected return against CLSIM.
+
+    It has at most `points` portfolios. The other arguments are those of `optimize`.
+    """
+    study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
+    return present(trace(study, rules.build(Front, {"points": points}, "frontier").points))
+
+
+def backtest(
+    prices: pd.DataFrame,
+    investors: Investors = "by_ideal",
+    *,
+    schedule: Section = None,
+    data: Section = None,
+    model: Section = None,
+    solver: Solver = "ga",
+    baselines: Section = None,
+    seeds: int | Sequence[int] = 1,
+    progress: bool = False,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Refit and rebalance on a calendar, after costs, beside the baselines.
+
+    `schedule` takes the keys of the config's `backtest` section: every, window, growing, cost and
+    max_turnover. The other arguments are those of `optimize`.
+    """
+    study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
+    calendar = rules.build(Schedule, schedule, "backtest")
+    return present(walk_forward(study, calendar, rules.build(Baselines, baselines, "baselines")))
+
+
+def allocate(
+    prices: pd.DataFrame,
+    investors: Investors = "by_ideal",
+    *,
+    account: Section,
+    data: Section = None,
+    model: Section = None,
+    solver: Solver = "ga",
+    seeds: int | Sequence[int] = 1,
+    progress: bool = False,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Each investor's best portfolio as whole-share orders at the latest prices.
+
+    `account` takes the keys of the config's `allocate` section: budget, holdings, prices, fee_rate
+    and fee_per_order. The other arguments are those of `optimize`.
+    """
+    study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
+    return present(place_orders(study, rules.build(Account, account, "allocate")))

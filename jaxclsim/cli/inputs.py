@@ -1,0 +1,111 @@
+"""The files that a config names, read into the pandas objects that the studies take."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxclsim import market
+from jaxclsim.errors import InputError
+from jaxclsim.study import rules
+
+Section = dict[str, Any]
+
+# These describe how the user's software saves files, so they hold for all of them.
+_LOCALE = ("date_order", "decimal", "encoding")
+
+
+def read_market(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Section, str]:
+    """The prices, the `data` argument of a study, and a name for the source."""
+    prices, index, source = _prices(data, experiment)
+    locale = {key: data[key] for key in _LOCALE}
+    series = {key: data[key] for key in ("start", "split", "end", "risk_free")}
+    series["benchmark"] = index
+    if data["benchmark"] is not None:
+        series["benchmark"] = market.read_prices(_paths(data["benchmark"]), **locale)
+    if data["volumes"] is not None:
+        series["volumes"] = market.read_volumes(_paths(data["volumes"]), **locale)
+    if isinstance(data["risk_free"], str):
+        series["risk_free"] = market.read_rates(_paths(data["risk_free"]), **locale)
+    return prices, series, source
+
+
+def table_reader(data: Section) -> Callable[[Section], Section]:
+    """A function that reads the tables which a section names, each file once."""
+
+    @cache
+    def read(path: str) -> pd.DataFrame:
+        return market.read_asset_table(
+            _paths(path), decimal=data["decimal"], encoding=data["encoding"]
+        )
+
+    def with_tables(section: Section) -> Section:
+        loaded = dict(section)
+        for key, value in section.items():
+            if key in ("assets", "holdings", "prices") and value is not None:
+                if isinstance(value, dict | list):
+                    raise InputError(f"{key} must be the path of a table with a row an asset.")
+                loaded[key] = read(str(value))
+            elif key in ("attitudes", "group_min", "group_max") and _is_pairs(value):
+                loaded[key] = dict(value)
+        return loaded
+
+    return with_tables
+
+
+def _prices(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Any, str]:
+    source, path = data["source"], data["path"]
+    rules.one_of("simulated", "sp500", "yahoo").check("data.source", source)
+    if path is not None and source != "simulated":
+        raise InputError(f"data={source} and data.path both name the prices. Keep one of them.")
+    if experiment and path is None and source == "simulated":
+        raise InputError(
+            f"experiment={experiment} needs real prices. Add data.path=FILE, or data=yahoo to "
+            "download its tickers."
+        )
+    if not experiment and source != "yahoo" and (data["tickers"] or data["index_ticker"]):
+        raise InputError("data.tickers and data.index_ticker are downloaded, so add data=yahoo.")
+    if path is not None:
+        options = {key: data[key] for key in ("column", "sheet", *_LOCALE)}
+        paths = _paths(path)
+        name = f"{len(paths)} files" if isinstance(paths, list) else paths.resolve().name
+        return market.read_prices(paths, data["kind"], **options), None, name
+    if source == "sp500":
+        return *market.sample_prices(), "20 stocks of the S&P 500"
+    if source == "yahoo":
+        return *_download(data), "Yahoo Finance"
+    return market.simulated_prices(**data["simulation"]), None, "a simulated market"
+
+
+def _download(data: Section) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    if not data["tickers"]:
+        raise InputError('data=yahoo needs tickers, as in "data.tickers=[AAPL,MSFT,KO]".')
+    span = (data["start"], data["end"], data["cache"])
+    prices = market.download_prices(data["tickers"], *span)
+    if data["index_ticker"] is None or data["benchmark"] is not None:
+        return prices, None
+    try:
+        return prices, market.download_prices([data["index_ticker"]], *span)
+    except InputError as error:
+        raise InputError(
+            f"{error} To go on without the index, set data.index_ticker=null."
+        ) from None
+
+
+def _paths(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_paths(each) for each in value]
+    if value == "" or isinstance(value, dict):
+        raise InputError(f"{value!r} is not a path. Name a file or a folder.")
+    try:
+        return Path(str(value)).expanduser()
+    except RuntimeError:  # no user has that name, so the tilde is part of the file's
+        return Path(str(value))
+
+
+def _is_pairs(value: Any) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], str) for pair in value
+    )

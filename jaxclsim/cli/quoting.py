@@ -1,0 +1,93 @@
+"""Paths and tickers as the shell hands them over, rewritten for Hydra's stricter grammar."""
+
+import os
+import re
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+_PATH = re.compile(
+    r"data\.(path|benchmark|volumes|risk_free)|allocate\.(holdings|prices)"
+    r"|(model|investors\.[^.]+)\.assets"
+)
+_FOLDER = re.compile(r"hydra\.(run|sweep)\.dir|data\.cache|resume|compile_cache")
+_TEXT = re.compile(r"data\.(column|sheet|decimal|index_ticker)|distributed\.coordinator")
+_BY_NAME = re.compile(r"(model|investors\.[^.]+)\.(attitudes|group_min|group_max)")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_PLAIN = re.compile(r"(?!(inf|nan)$)[a-z_/][\w/.-]*", re.ASCII | re.IGNORECASE)
+
+
+def for_hydra(override: str, sweep: bool) -> str:
+    """One key=value, quoted where needed. A value already in quotes is left as it is."""
+    head, equals, value = override.partition("=")
+    key = head.lstrip("+")
+    if not equals or (value[:1] in "'\"" and not _exists(value)):
+        return override
+    if _PATH.fullmatch(key):
+        value = _paths(value, sweep, numbers=key == "data.risk_free")
+    elif _FOLDER.fullmatch(key):
+        value = _quoted(os.path.expanduser(value))  # noqa: PTH111
+    elif _TEXT.fullmatch(key):
+        value = ",".join(map(_quoted, value.split(",") if sweep and value != "," else [value]))
+    elif key == "data.tickers" and value != "null":
+        lists = re.findall(r"\[(.*?)\]", value) or [value]
+        value = ",".join(
+            _list([_name(each) for each in names.split(",") if each.strip()]) for names in lists
+        )
+    elif _BY_NAME.fullmatch(key):
+        value = re.sub(r"\{(.*?)\}", lambda mapping: _pairs(mapping[1]), value)
+    return f"{head}={value}"
+
+
+def _paths(value: str, sweep: bool, numbers: bool) -> str:
+    """A comma separates paths only where it is not part of the name of a file that exists."""
+    if not _exists(value):
+        if value.startswith("[") and value.endswith("]"):
+            lists = re.split(r"\],\[", value[1:-1]) if sweep else [value[1:-1]]
+            return ",".join(
+                _list([_path(each, False) for each in _split(names)]) for names in lists
+            )
+        if sweep and re.fullmatch(r"(choice|range)\(.*\)", value):
+            return value
+        if sweep:
+            return ",".join(_path(each, numbers) for each in _split(value))
+    return _path(value, numbers)
+
+
+def _split(value: str) -> list[str]:
+    pieces, paths = value.split(","), []
+    while pieces:
+        joins = [",".join(pieces[:count]).strip() for count in range(1, len(pieces) + 1)]
+        count = max((at for at, path in enumerate(joins) if _exists(path)), default=0)
+        paths.append(joins[count])
+        del pieces[: count + 1]
+    return paths
+
+
+def _path(text: str, numbers: bool) -> str:
+    if _exists(text):
+        # OmegaConf would read ${...} in the file's name as a reference to another key.
+        return _quoted(text.replace("${", r"\${"))
+    return text if (numbers and _NUMBER.fullmatch(text)) or text[:1] in "'\"" else _quoted(text)
+
+
+def _pairs(entries: str) -> str:
+    """{A:1} as [["A",1]], because Hydra has no way to quote the keys of a mapping."""
+    pairs = (entry.rpartition(":") for entry in entries.split(",") if entry.strip())
+    return _list([_list([_name(name), number.strip()]) for name, _, number in pairs])
+
+
+def _list(items: list[str]) -> str:
+    return f"[{','.join(items)}]"
+
+
+def _name(text: str) -> str:
+    return QuotedString(text.strip().strip("'\""), Quote.double).with_quotes()
+
+
+def _quoted(text: str) -> str:
+    return text if _PLAIN.fullmatch(text) else QuotedString(text, Quote.double).with_quotes()
+
+
+def _exists(text: str) -> bool:
+    # Unlike pathlib, these take any text without raising.
+    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111

@@ -1,0 +1,109 @@
+"""The main task: each investor's best portfolio and, with a split, how it then fared."""
+
+import numpy as np
+import pandas as pd
+
+from jaxclsim.market import fit_window
+from jaxclsim.study import baselines, tables
+from jaxclsim.study.answers import Shown, explain
+from jaxclsim.study.batches import batches
+from jaxclsim.study.evaluation import evaluate, index_wealth, outcomes
+from jaxclsim.study.mandate import Mandate, draw_up_all
+from jaxclsim.study.records import Optimization, Runs
+from jaxclsim.study.search import Search, take
+from jaxclsim.study.settings import Baselines
+from jaxclsim.study.setup import Study
+from jaxclsim.study.thresholds import relaxation_notes, solve_wishes, solves
+from jaxclsim.study.universe import observe
+from jaxclsim.study.wealth import buy_and_hold
+
+
+def optimize(study: Study, comparison: Baselines) -> Optimization:
+    data = study.data
+    returns, later, notes = fit_window(study.prices, data.start, data.split, data.end)
+    universe = observe(returns, study.prices, data.volumes)
+    mandates = draw_up_all(study.investors, universe)
+    profiles = {mandate.profile.name: mandate.profile for mandate in mandates}
+    notes += [note for mandate in mandates for note in mandate.notes]
+    if later is not None:
+        index, index_notes = index_wealth(data, later.index)
+
+    with study.searching(solves(mandates) * len(study.seeds)) as search:
+        runs, shown = _solve(search, mandates, study.seeds, later)
+        notes += relaxation_notes(mandates, runs.table)
+        answers = explain(study, universe, mandates, shown, runs)
+        evaluation = None
+        if later is not None:
+            rivals = _rivals(study, comparison, mandates, runs, shown, notes)
+            own = {name: runs.weights(answer.run) for name, answer in answers.items()}
+            held = pd.DataFrame({name: each for name, each in own.items() if len(each)}).T
+            wealth, gaps = buy_and_hold(pd.concat([held, rivals]).astype(float).fillna(0), later)
+            if index is not None:
+                wealth[baselines.INDEX] = index
+            notes += gaps + index_notes
+            evaluation = evaluate(
+                wealth, rivals, profiles, data.risk_free, universe.periods_per_year
+            )
+    context = study.context(universe, notes, baselines=comparison)
+    return Optimization(context, returns, profiles, runs, answers, evaluation)
+
+
+def _solve(
+    search: Search, mandates: list[Mandate], seeds: np.ndarray, later: pd.DataFrame | None
+) -> tuple[Runs, list[Shown]]:
+    names = np.array([mandate.profile.name for mandate in mandates], object)
+    assets = mandates[0].profile.assets.index
+    parts, held, shown = [], [], dict[int, Shown]()
+    for batch in batches(mandates, seeds):
+        solved = solve_wishes(search, batch)
+        weights, feasible = tables.portfolios(solved), solved.solution.feasible
+        owners = batch.runs // len(seeds)
+        table = tables.figures(solved, weights)
+        table.insert(0, "investor", names[owners])
+        if later is not None:
+            bought = pd.DataFrame(weights, batch.runs, assets)[feasible]
+            table = table.join(outcomes(buy_and_hold(bought, later)[0]))
+        parts.append(table)
+        held.append(tables.holdings(batch.runs, weights, assets))
+        for owner in np.unique(owners):
+            rows = np.flatnonzero(owners == owner)
+            row = rows[feasible[rows].argmax()]
+            if owner not in shown or (feasible[row] and not shown[owner].solution.feasible):
+                # Indexing with a list copies, which lets the rest of the batch be freed.
+                problem = solved.batch.take([row]).member(0)
+                solution = take(take(solved.solution, [row]), 0)
+                shown[owner] = Shown(int(batch.runs[row]), problem, solution)
+    return tables.collect(parts, held), [shown[owner] for owner in range(len(mandates))]
+
+
+def _rivals(
+    study: Study,
+    comparison: Baselines,
+    mandates: list[Mandate],
+    runs: Runs,
+    shown: list[Shown],
+    notes: list[str],
+) -> pd.DataFrame:
+    """The baselines' weights, a row each. Adds to `notes` what they were asked to do."""
+    assets = mandates[0].profile.assets.index
+    weights = {baselines.EQUAL: np.full(len(assets), 1 / len(assets))}
+    if comparison.optimized:
+        means = runs.table["mean"].iloc[[each.run for each in shown]]
+        place, target = baselines.yardstick(list(means), comparison.target)
+        name = mandates[place].profile.name
+        notes.append(
+            f"Mean-variance and mean-MASD minimise risk within the limits of {name}"
+            + (
+                "."
+                if target is None
+                else f", at a historical mean of at least {target:.4%} a period."
+            )
+        )
+        run = next(batches([mandates[place]], study.seeds[:1]))
+        for rival in baselines.OPTIMIZED:
+            solved = baselines.least_risk(rival, study.search, run, target)
+            if solved.solution.feasible[0]:
+                weights[rival] = tables.portfolios(solved)[0]
+            else:
+                notes.append(f"No {rival} portfolio reached that mean. Lower baselines.target.")
+    return pd.DataFrame(weights, assets).T

@@ -1,0 +1,110 @@
+"""What each kind of setting may hold, and the one message for a wrong key or value."""
+
+import difflib
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import fields
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeVar
+
+from jaxclsim.errors import InputError
+
+Settings = TypeVar("Settings")
+
+
+class Rule(NamedTuple):
+    accepts: Callable[[Any], bool]
+    wanted: str
+
+    def check(self, key: str, value: Any) -> None:
+        if not self.accepts(value):
+            shown = f"a {type(value).__name__}" if _is_pandas(value) else repr(value)
+            raise InputError(f"{key} is {shown}, but it must be {self.wanted}.")
+
+
+def build(kind: type[Settings], given: Any, group: str) -> Settings:
+    """Checked settings of this kind from an instance or a mapping; `group` is their config key."""
+    schema: Any = kind
+    known: dict[str, Any] = {setting.name: setting.type for setting in fields(schema)}
+    if isinstance(given, kind):
+        given = vars(given)
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{group} must be a mapping with some of: {', '.join(known)}.")
+    refuse_unknown(given or {}, known, group)
+    values = {name: value for name, value in (given or {}).items() if value is not None}
+    for name, value in values.items():
+        known[name].__metadata__[0].check(f"{group}.{name}", value)
+    return kind(**values)
+
+
+def refuse_unknown(given: Collection[str], known: Collection[str], group: str = "") -> None:
+    prefix = f"{group}." if group else ""
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(str(name), list(known), n=1)
+            hint = (
+                f"Did you mean {prefix}{near[0]}?" if near else f"Use one of: {', '.join(known)}."
+            )
+            raise InputError(f"There is no setting {prefix}{name}. {hint}")
+
+
+def one_of(*choices: str) -> Rule:
+    wanted = choices[0] if len(choices) == 1 else f"one of {', '.join(choices)}"
+    return Rule(lambda value: isinstance(value, str) and value in choices, wanted)
+
+
+def either(first: Rule, second: Rule) -> Rule:
+    return Rule(
+        lambda value: first.accepts(value) or second.accepts(value),
+        f"{first.wanted}, or {second.wanted}",
+    )
+
+
+def by_name(rule: Rule) -> Rule:
+    return Rule(
+        lambda value: isinstance(value, Mapping) and all(map(rule.accepts, value.values())),
+        f"a mapping such as {{NAME:0.5}}, each value {rule.wanted}",
+    )
+
+
+def _number(accepts: Callable[[Any], bool], wanted: str, kind: type = Real) -> Rule:
+    def is_acceptable(value: Any) -> bool:
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        return is_number and math.isfinite(value) and accepts(value)
+
+    return Rule(is_acceptable, wanted)
+
+
+def _rising_triple(each: Rule, wanted: str) -> Rule:
+    def accepts(value: Any) -> bool:
+        if isinstance(value, str | Mapping) or not isinstance(value, Collection):
+            return False
+        items = list(value)
+        return len(items) == 3 and all(map(each.accepts, items)) and items == sorted(items)
+
+    return Rule(accepts, wanted)
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+SWITCH = Rule(lambda value: isinstance(value, bool), "true or false")
+COUNT = _number(lambda value: value >= 1, "a whole number of at least 1", Integral)
+POINTS = _number(lambda value: 2 <= value <= 1000, "a whole number from 2 to 1000", Integral)
+SEED = _number(lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647", Integral)
+FRACTION = _number(lambda value: 0 <= value <= 1, "a fraction from 0 to 1")
+POSITIVE = _number(lambda value: value > 0, "a number above 0")
+NOT_NEGATIVE = _number(lambda value: value >= 0, "a number of 0 or more")
+RATE = _number(lambda value: -1 < value < 1, "a fraction between -1 and 1 (0.02 is 2%)")
+COST = _number(lambda value: 0 <= value < 0.5, "a fraction from 0 to below 0.5 (0.001 is 0.1%)")
+DATE = Rule(lambda value: not isinstance(value, bool | float), "a date such as 2020-01-31")
+PANDAS = Rule(_is_pandas, "a series by date")
+BY_ASSET = Rule(_is_pandas, "a table or series by asset")
+TABLE = Rule(lambda value: hasattr(value, "columns"), "a table")
+TRIANGLE = _rising_triple(
+    _number(lambda value: value > -1, ""), "[low,mode,high] with -1 < low <= mode <= high"
+)
+PERCENTILES = _rising_triple(
+    _number(lambda value: 0 <= value <= 100, ""), "three rising percentiles such as [5,50,95]"
+)
