@@ -36,7 +36,7 @@ def read_asset_table(source: Source, **options: str | None) -> pd.DataFrame:
         raise InputError(f"Expected one table of assets, not {listing(f.name for f in files)}.")
     own: list[str] = []
     sheets = read_sheets(files[0], settings, own, partial(_table, options=settings, notes=own))
-    fitting = {title: t for title, t in sheets.items() if _KNOWN.values() & t.keys()} or sheets
+    fitting = {title: t for title, t in sheets.items() if set(t) & set(_KNOWN.values())} or sheets
     if len(fitting) > 1:
         raise several_sheets(files[0], list(fitting))
     (table,) = fitting.values()
@@ -105,7 +105,7 @@ def _asset_rows(grid: Grid, rows: np.ndarray, names_at: int, notes: list[str]) -
     """Without a row of units, totals or footnotes. TOTAL in capitals is taken for a ticker."""
     names = grid.text(rows, [names_at]).to_pylist()
     width = np.arange(grid.slots.shape[1])
-    valued = is_number(grid.text(rows, width)).reshape(len(rows), -1).any(axis=1)
+    units = not names[0] and not is_number(grid.text(rows[:1], width)).any()
     alone = grid.filled[rows].sum(axis=1) == 1
     stop = len(rows)
     while stop > 1 and (
@@ -113,7 +113,7 @@ def _asset_rows(grid: Grid, rows: np.ndarray, names_at: int, notes: list[str]) -
         or (vocabulary.key(names[stop - 1]) in _SUMMARIES and not names[stop - 1].isupper())
     ):
         stop -= 1
-    start = int(not names[0] and not valued[0] and stop > 1)
+    start = int(units and stop > 1)
     if skipped := [*rows[:start], *rows[stop:]]:
         lines = listing(f"{grid.unit} {grid.lines[row]}" for row in skipped)
         notes.append(f"Left out for naming no asset: {lines}.")

@@ -30,7 +30,8 @@ def classify_columns(table: Table) -> tuple[list[int], list[int]]:
     columns = columns[columns != table.date_column]
 
     spread = rows[:: max(1, len(rows) // _SAMPLE)]
-    numeric = is_number(grid.text(spread, columns)).reshape(len(spread), -1).any(axis=0)
+    sample = is_number(grid.text(spread, columns)).reshape(len(spread), len(columns))
+    numeric = sample.sum(axis=0) > 0
     for position in np.flatnonzero(~numeric):
         cells = pc.unique(grid.text(rows, [columns[position]]))
         present = cells.filter(~is_missing(cells))
@@ -88,7 +89,10 @@ def choose_columns(
     if not labels:
         raise NoTableError(f"{name} has dates but no prices. Check that the export finished.")
     offered = listing(dict.fromkeys(label.field or label.text for label in labels.values()), 12)
-    roles = {c: field_role(label.field or "", options.column) for c, label in labels.items()}
+    roles = {
+        column: field_role(label.field or "", options.column) or vocabulary.wordy_role(label.field)
+        for column, label in labels.items()
+    }
     if options.column is not None and "chosen" not in roles.values() and len(labels) > 1:
         raise InputError(f"{name} has no column {options.column}. Its columns are {offered}.")
 
@@ -108,15 +112,17 @@ def choose_columns(
                 f"{name}: column {nameless[0] + 1} has numbers but no name. Name it or delete it."
             )
     else:
+        roles |= {c: "last" for c, label in labels.items() if label.asset and not label.field}
         chosen = _best_fields(table, labels, roles, ("chosen", *wanted))
         if not chosen:
             what = "volumes" if "volume" in wanted else "closing prices"
             raise InputError(
                 f"{name} has no column of {what} among {offered}. Choose one with data.column."
             )
-        fields = dict.fromkeys(quoted(f) for c in chosen if (f := labels[c].field))
-        notes.append(f"Used the column {listing(fields)}.")
-        ignored = [c for c in labels if roles[c] is None and c not in chosen]
+        if fields := dict.fromkeys(quoted(f) for c in chosen if (f := labels[c].field)):
+            notes.append(f"Used the column {listing(fields)}.")
+        plain = any(labels[column].field is None for column in chosen)
+        ignored = [c for c in labels if (plain or roles[c] is None) and c not in chosen]
     if named := [label for c in sorted(ignored) if (label := cell_label(table, header, c))]:
         notes.append(f"Columns that were not used: {listing(map(quoted, named))}.")
     return chosen
@@ -132,20 +138,15 @@ def _has_values(table: Table, column: int) -> bool:
 def _is_aside(table: Table, column: int, label: Label) -> bool:
     """Whether a column counts rows, restates the date, or is a stray figure among the assets."""
     role = vocabulary.role(label.text)
-    if not label.text or role in ("counter", "date"):
-        cells = table.grid.text(table.rows, [column])
-        whole = (
-            pc.all(pc.utf8_is_digit(cells)).as_py() and pc.max(pc.utf8_length(cells)).as_py() < 19
-        )
-        steps = np.diff(cells.cast("int64").to_numpy()) if whole else np.array([np.nan])
-        counts = whole and (role == "date" or column < table.date_column or (abs(steps) == 1).all())
-        return bool(counts) or (not label.text and not _has_values(table, column))
-    return (
-        label.field is None
-        and role is not None
-        and not vocabulary.could_be_asset(label.text)
-        and role in ("volume", "other")
-    )
+    if role in ("volume", "other"):
+        return label.field is None and not vocabulary.could_be_asset(label.text)
+    if label.text and role not in ("counter", "date"):
+        return False
+    cells = table.grid.text(table.rows, [column])
+    if not pc.all(pc.match_substring_regex(cells, "^[0-9]{1,18}$")).as_py():
+        return not label.text and not _has_values(table, column)
+    counts = (np.abs(np.diff(cells.cast("int64").to_numpy())) == 1).all()
+    return role == "date" or column < table.date_column or bool(counts)
 
 
 def _best_fields(
@@ -154,11 +155,11 @@ def _best_fields(
     """For each asset the first of the wanted fields that has any value."""
     by_asset: dict[str | None, list[int]] = {}
     for column, label in labels.items():
-        if roles[column] in wanted or (label.field is None and label.asset):
+        if roles[column] in wanted:
             by_asset.setdefault(label.asset, []).append(column)
-    chosen = {}
+    chosen: dict[int, str | None] = {}
     for columns in by_asset.values():
-        columns.sort(key=lambda column: wanted.index(roles[column] or wanted[0]))
+        columns.sort(key=lambda column: wanted.index(roles[column] or ""))
         best = next((c for c in columns if len(columns) > 1 and _has_values(table, c)), columns[0])
         # A field that an asset has twice is kept twice, to be refused as a repeated name.
         chosen |= {c: roles[c] for c in columns if labels[c] == labels[best]}

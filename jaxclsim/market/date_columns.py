@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from jaxclsim.market.date_shapes import Shape, number_shape, shape
+from jaxclsim.market.date_shapes import number_shape, shape
 from jaxclsim.market.formats import NoTableError
 from jaxclsim.market.grid import Grid
 from jaxclsim.market.numerals import is_number
@@ -15,6 +15,7 @@ _HEAD, _SPREAD = 40, 40
 
 def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
     """Strips of the grid, each with the position of the date column that its values follow."""
+    grid = _with_joined_parts(grid)
     cells = _sample(grid)
     dated = _written_dates(cells)
     counts = _date_counts(cells, dated)
@@ -31,7 +32,7 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
             "and below it a column of dates such as 2024-01-31 beside the prices."
         )
 
-    columns = [c for c in np.flatnonzero(counts) if counts[c] >= min(3, counts.max())]
+    columns = [int(c) for c in np.flatnonzero(counts) if counts[c] >= min(3, counts.max())]
     # An expiry or an export date is the same on every row.
     columns = [c for c in columns if len(set(cells[dated[:, c], c])) != 1] or columns
     if _side_by_side(cells, columns):
@@ -55,42 +56,54 @@ def _sample(grid: Grid) -> np.ndarray:
 
 
 def _written_dates(cells: np.ndarray) -> np.ndarray:
-    flat = cells.ravel()
-    possible = pc.match_substring_regex(flat, r"\d.*[^\d.,]|[^\d.,-].*\d|\d\.\d+\.\d|[０-９]")
-    dated = possible.to_numpy(zero_copy_only=False).copy()
-    dated[dated] = [shape(cell) is not None for cell in flat[dated]]
-    return dated.reshape(cells.shape)
+    dated = _matches(cells, r"\d.*[^\d.,]|[^\d.,-].*\d|\d\.\d+\.\d|[０-９]")
+    dated[dated] = [shape(cell) is not None for cell in cells[dated]]
+    return dated
 
 
 def _date_counts(cells: np.ndarray, dated: np.ndarray) -> np.ndarray:
     """How many sampled cells of each column are dates; 0 for a column of something else."""
     counts = dated.sum(axis=0)
-    first = int((cells != "").sum(axis=0).astype(bool).argmax())
-    worded = pc.match_substring_regex(cells[:_HEAD].ravel(), r"\pL").to_numpy(zero_copy_only=False)
-    labels = np.flatnonzero(worded)
-    labelled = {int(i) % cells.shape[1] for i in labels if role(cells.flat[i]) == "date"}
+    first = int((cells != "").any(axis=0).argmax())
+    labels = np.flatnonzero(_matches(cells[:_HEAD], r"\pL"))
+    labelled = sorted({int(i) % cells.shape[1] for i in labels if role(cells.flat[i]) == "date"})
     for column in {*np.flatnonzero(counts), *labelled, first}:
         written = [cell for cell in cells[:, column] if cell[:1].isdigit()]
         numbers = [found for cell in written if (found := number_shape(cell))]
-        # A ticker such as DAY or DT has prices below it, which are no dates.
-        if column in labelled or (
-            column == first and not dated.any(axis=1).sum() > len(numbers) / 2
+        # Beside dates that are written out, numbers under a ticker such as DAY or DT are prices.
+        needed = dated.sum(axis=0).max() <= len(numbers) / 2 or dated[:, column].sum() > 1
+        if needed and (
+            column in labelled[:1] or (column in (*labelled, first) and _ordered(written))
         ):
-            if _calendar_like(numbers, written) or (column in labelled and counts[column] > 1):
-                counts[column] += len(numbers)
+            counts[column] += len(numbers)
         if counts[column] < len(written) / 2:
             counts[column] = 0
     return counts
 
 
-def _calendar_like(numbers: list[Shape], written: list[str]) -> bool:
-    """Whether numbers mostly move one way, as dates do and prices do not."""
-    if not numbers:
-        return False
-    steps = np.sign(np.diff([np.dot(found.parts, (372, 31, 1)) for found in numbers]))
-    whole = all(cell.isdigit() for cell in written)
-    certain = whole and all(len(cell) >= 6 for cell in written) and numbers[0].kind != "open"
-    return certain or abs(steps.sum()) >= (0.6 if whole else 0.9) * np.abs(steps).sum()
+def _ordered(cells: list[str]) -> bool:
+    """Whether whole numbers mostly move one way, as dates do and prices do not."""
+    shapes = [found for cell in cells if cell.isdecimal() and (found := number_shape(cell))]
+    steps = np.sign(np.diff([np.dot(found.parts, (372, 31, 1)) for found in shapes]))
+    return len(shapes) > len(cells) / 2 and abs(steps.sum()) >= 0.8 * np.abs(steps).sum()
+
+
+def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
+    found = pc.match_substring_regex(cells.ravel(), pattern)
+    return found.to_numpy(zero_copy_only=False, writable=True).reshape(cells.shape)
+
+
+def _with_joined_parts(grid: Grid) -> Grid:
+    """Columns called Year, Month and perhaps Day, as one column of dates."""
+    for row in np.flatnonzero(grid.filled.any(axis=1))[:5]:
+        labels = [cell.lower() for cell in grid.row(row)]
+        if "year" in labels and "month" in labels and "date" not in labels:
+            parts = [labels.index(part) for part in ("year", "month", "day") if part in labels]
+            rows = np.arange(row + 1, len(grid.lines))
+            texts = [grid.text(rows, [column]).to_pylist() for column in parts]
+            dates = ["-".join(cells).strip("-") for cells in zip(*texts, strict=True)]
+            return grid.merged(parts, row, ["date", *dates])
+    return grid
 
 
 def _merit(column: np.ndarray) -> tuple[bool, bool]:

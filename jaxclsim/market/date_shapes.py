@@ -9,8 +9,10 @@ from typing import NamedTuple
 from jaxclsim.market.vocabulary import fold
 
 _MONTH_NAMES = (
-    "january januar jänner janvier enero janeiro gennaio januari styczeń stycznia ocak январь января",
-    "february februar février febrero fevereiro febbraio februari luty lutego şubat февраль февраля",
+    "january januar jänner janvier enero janeiro gennaio januari styczeń stycznia ocak "
+    "январь января",
+    "february februar février febrero fevereiro febbraio februari luty lutego şubat "
+    "февраль февраля",
     "march märz mrz maerz mars marzo março maart mrt marts marzec marca mart март марта",
     "april avril abril aprile kwiecień kwietnia nisan апрель апреля",
     "may mai mayo maio maggio mei maj maja mayıs май мая",
@@ -26,15 +28,17 @@ _MONTH_NAMES = (
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag "
     "freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes "
-    "miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì segunda terça "
-    "quarta quinta sexta feira maandag dinsdag woensdag donderdag vrijdag"
+    "miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì segunda "
+    "terça quarta quinta sexta feira maandag dinsdag woensdag donderdag vrijdag"
 )
 _FILLERS = {word[:length] for word in fold(_WEEKDAYS).split() for length in (2, 3, 4, 5, 20)}
 _FILLERS |= {"st", "nd", "rd", "th", "er", "of", "de", "del", "г", "r"}
 
 _TIME = re.compile(
-    r"(?:t|[\s,:;]+(?:at\s+)?(?:[上下]午|오[전후])?\s*)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?"
-    r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d?(?::?\d\d)?)?(?:\s*\(?\[?[a-z][a-z/_ ]+\]?\)?)?(?=$|\s\d{4}$)"
+    r"(?:t|[\s,:;]+(?:at\s+)?(?:[上下]午|오[전후])?\s*)"
+    r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?"
+    r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
+    r"(?:\s*\(?\[?[a-z][a-z/_ ]+\]?\)?)?(?=$|\s\d{4}$)"
 )
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)([01]\d)([0-3]\d)(?:[t\s;-]*\d{4,6}z?)?")
 _ZONE = re.compile(r"(?<=\d{4}-\d\d-\d\d)(z|[+-]\d\d:\d\d)$")
@@ -135,9 +139,8 @@ def number_shape(cell: str) -> Shape | None:
         return Shape("month" if month else "year", (int(digits), month or 12, 0))
     if len(digits) == 6 and "18" <= digits[:2] <= "20" and "01" <= digits[4:] <= "12":
         return Shape("month", (int(digits[:4]), int(digits[4:]), 0))
-    if compact := _COMPACT.fullmatch(digits):
-        if int(compact[2]) <= 12:
-            return Shape("day", (int(compact[1]), int(compact[2]), int(compact[3])))
+    if (compact := _COMPACT.fullmatch(digits)) and int(compact[2]) <= 12:
+        return Shape("day", (int(compact[1]), int(compact[2]), int(compact[3])))
     if len(digits) == 6 or (len(digits) in (7, 8) and digits[-4:-2] in ("19", "20")):
         digits = digits.zfill(6 if len(digits) == 6 else 8)
         return Shape("open", (int(digits[:2]), int(digits[2:4]), int(digits[4:])))

@@ -52,6 +52,7 @@ def resolve_dates(
             f"{cite(differs)} could be {choices}, and no other row settles it. "
             f"Say which with data.date_order={name} or data.date_order={rivals[0]}."
         )
+    _check_years_are_not_days(valid[name], (kinds == "month") & (parts[:, 0] < 100), cite)
     if unsettled.any():
         _check_half_converted(valid[name], unsettled, cite)
         notes.append(f"The dates were read {_FIRST[name]}.")
@@ -98,6 +99,18 @@ def _evenness(dates: np.ndarray) -> float:
     if usual > 360 and steps.max() > 400:
         return 0.0
     return float(steps[steps <= 6 * usual].sum() / steps.sum())
+
+
+def _check_years_are_not_days(
+    dates: np.ndarray, short: np.ndarray, cite: Callable[[int], str]
+) -> None:
+    """Jan-05 is a month, but a spreadsheet also writes the fifth of January so."""
+    steps = np.abs(np.diff(dates[short]).astype(int))
+    if len(steps) and np.median(steps) > 360 and steps.max() > 366:
+        raise InputError(
+            f"{cite(int(short.argmax()))} has a day and a month but no year. "
+            "Save the dates in full, as 2024-01-31."
+        )
 
 
 def _check_half_converted(

@@ -20,6 +20,16 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950"),
     *("cp1254", "cp1253", "cp1255", "cp1256", "mac_roman", "cp850", "koi8_r", "euc_jp"),
 )
+# The bytes of everyday text: Cyrillic words in one case or capitalised, Hangul syllables, and the
+# commonly used characters of the Chinese and Japanese standards.
+_ORDINARY = {
+    "cp1251": rb"(?:[\x00-\x7f\xab\xbb]|(?<![a-z])"
+    rb"(?:[\xc0-\xdf]?[\xe0-\xff\xb8]++|[\xc0-\xdf]++)(?![a-z\xc0-\xff]))*+",
+    "cp949": rb"(?:[\x00-\x7f]|[\xb0-\xc8][\xa1-\xfe])*+",
+    "gb18030": rb"(?:[\x00-\x7f]|[\xa1\xa3\xa8\xb0-\xf7][\xa1-\xfe])*+",
+    "cp932": rb"(?:[\x00-\x7f]|[\x81-\x83\x88-\x9f][\x40-\xfc])*+",
+    "cp950": rb"(?:[\x00-\x7f]|[\xa1-\xc6][\x40-\xfe])*+",
+}
 _FOREIGN_WORD = re.compile(r"[^\W\d_]*[^\x00-\x7f]+(?:[^\W\d_]|[^\x00-\x7f])*")
 _WESTERN_SIGNS = set("€£¥¢°®™©–—‘’“”•·\xa0")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -48,8 +58,13 @@ def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> st
 
 
 def _check_text(text: str, name: str) -> None:
-    if text.startswith("%PDF") or _BINARY.search(text[:_SAMPLE]):
-        raise InputError(f"{name} is not a text, Excel or Parquet file. Export the table as CSV.")
+    control = _BINARY.search(text[:_SAMPLE])
+    if control or text.startswith("%PDF"):
+        line = text.count("\n", 0, control.start()) + 1 if control else 1
+        raise InputError(
+            f"{name} is not a text, Excel or Parquet file: line {line} holds binary data. "
+            "Export the table as CSV."
+        )
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -62,6 +77,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, name: str, notes: list[str]) -> str:
     _check_text(data[:_SAMPLE].decode("latin-1"), name)
+    _check_not_mixed(data, name)
     # Among thousands of digits the few words that tell code pages apart would count for nothing.
     cells = dict.fromkeys(
         cell
@@ -85,13 +101,28 @@ def _decode_legacy(data: bytes, name: str, notes: list[str]) -> str:
     raise InputError(f"{name} is in an unknown encoding. Name it with data.encoding.")
 
 
+def _check_not_mixed(data: bytes, name: str) -> None:
+    """Any code page would garble the part of the file that is UTF-8."""
+    lines = [(n, line) for n, line in enumerate(data.splitlines(), 1) if not line.isascii()]
+    texts = [(n, line.decode("utf-8", "replace")) for n, line in lines[:2000]]
+    broken = sum(text.count("\ufffd") for _, text in texts)
+    if sum(not sign.isascii() for _, text in texts for sign in text[:2000]) > 5 * broken > 0:
+        line = next(n for n, text in texts if "\ufffd" in text)
+        raise InputError(
+            f"{name}, line {line} has a character that is not UTF-8, as the rest of the file is. "
+            "Type it again, or set data.encoding."
+        )
+
+
 def _ranked_code_pages(sample: bytes) -> list[str]:
-    """First those that yield known header words, then Western text, then a statistical guess."""
+    """First those that yield known header words, then ordinary text, then a statistical guess."""
+    # On a few names the statistics alone take Chinese for Korean and French for Polish.
     from charset_normalizer import from_bytes
 
-    guesses = [m.encoding for m in from_bytes(sample, cp_isolation=list(_CODE_PAGES))]
     western = ["cp1252"] if _looks_western(sample.decode("cp1252", "replace")) else []
-    order = list(dict.fromkeys([*western, *guesses, *_CODE_PAGES]))
+    ordinary = [codec for codec, pattern in _ORDINARY.items() if re.fullmatch(pattern, sample)]
+    guesses = [match.encoding for match in from_bytes(sample, cp_isolation=list(_CODE_PAGES))]
+    order = list(dict.fromkeys([*western, *ordinary, *guesses, *_CODE_PAGES]))
     return sorted(order, key=lambda codec: -_known_words(sample.decode(codec, "replace")))
 
 

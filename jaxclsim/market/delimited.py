@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jaxclsim.market.date_shapes import shape
 from jaxclsim.market.grid import Grid
-from jaxclsim.market.limits import check_cells
+from jaxclsim.market.limits import MAX_CELLS, check_cells
 
 # In order of trust: commas also occur inside numbers, and spaces inside names and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
@@ -23,14 +23,15 @@ _LINES_IN_A_CELL = 20
 
 def text_grid(text: str, name: str) -> Grid:
     """Split text at the separator that it uses, with quotes as in RFC 4180."""
-    check_cells(text.count("\n"), 1, name)
+    # A text has fewer cells than characters, so a short one needs no counting.
+    for mark in ("\n", *_SEPARATORS[:4]) if len(text) > MAX_CELLS else ():
+        check_cells(text.count(mark), 1, name)
     lines = text.split("\n")
     declared = _DECLARED.fullmatch(lines[0].strip(" "))
     if declared:
         lines[0] = ""
     lines = ["" if len(line) < 5000 and _DECORATION.fullmatch(line) else line for line in lines]
     separator = declared[1] if declared else _separator(lines)
-    check_cells(1, text.count(separator[0]) if separator.strip(" ") else 0, name)
 
     if '"' in text or not separator.strip(" "):
         lines, split_at = _rejoined(lines, separator), _JOINT

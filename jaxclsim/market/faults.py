@@ -1,6 +1,6 @@
 """Values that cannot be right, and prices that deserve a second look."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,22 @@ from jaxclsim.market.phrases import counted, day, listing
 Locate = Callable[[str, pd.Timestamp], str]
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
+# Sizes of moves are logarithms; _UNUSUAL is a multiple of the asset's median move.
+_LARGE_FALL, _LARGE_RISE, _WILD = np.log([0.7, 1.8, 4.0])
 _SPLIT_TOLERANCE = 0.06
-# In multiples of the asset's median move. Crashes reach a third of the price, so 3-for-2 needs more.
-_UNUSUAL, _UNUSUAL_FOR_SMALL_SPLIT = 8, 30
-_JUMP = 4.0
+_UNUSUAL = 8
+_MOST_JUMPS = 20
 _FLAT_ROWS = 20
+
+_SPLIT = (
+    "Likely an unadjusted split: {}. If so, use adjusted prices, as the move counts as a return."
+)
+_JUMP = "Check these jumps for a wrong value, unit or split: {}."
+_FROZEN = "The price never moves, so the asset looks riskless: {}."
+_STALE = (
+    f"The price stands still for {_FLAT_ROWS} periods or more, as when a halt or the time before "
+    "a listing was filled in, which hides risk: {}."
+)
 
 
 def refuse(frame: pd.DataFrame, bad: np.ndarray, locate: Locate, rule: str) -> None:
@@ -24,10 +35,8 @@ def refuse(frame: pd.DataFrame, bad: np.ndarray, locate: Locate, rule: str) -> N
         return
     row, column = np.unravel_index(bad.argmax(), bad.shape)
     date, asset = frame.index[row], frame.columns[column]
-    more = (
-        f" The same holds for {counted(int(bad.sum()) - 1, 'other value')}."
-        * (bad.sum() > 1).item()
-    )
+    others = int(bad.sum()) - 1
+    more = f" The same holds for {counted(others, 'other value')}." if others else ""
     raise InputError(
         f"{locate(asset, date)}: {asset} is {frame.iat[row, column]:g} on {day(date)}, and "
         f"{rule}{more}"
@@ -36,63 +45,41 @@ def refuse(frame: pd.DataFrame, bad: np.ndarray, locate: Locate, rule: str) -> N
 
 def price_warnings(prices: pd.DataFrame) -> list[str]:
     """Notes on likely splits, wild jumps and prices that stand still."""
-    carried = prices.ffill().to_numpy()
-    with np.errstate(over="ignore", under="ignore"):
-        ratios = carried[1:] / carried[:-1]
-    ratios[np.isnan(prices.to_numpy()[1:])] = np.nan
-    return _jumps(prices, ratios) + _standstills(prices, ratios)
+    values, dates = prices.to_numpy(), np.datetime_as_string(prices.index.to_numpy(), "D")
+    found: dict[str, list[str]] = {warning: [] for warning in (_SPLIT, _JUMP, _FROZEN, _STALE)}
+    for name, series in zip(prices.columns, np.ascontiguousarray(values.T), strict=True):
+        rows = np.flatnonzero(~np.isnan(series))
+        moves = np.diff(np.log(series[rows]))
+        for step, warning in _jumps(moves, rows, values):
+            change = np.expm1(min(moves[step], 50))
+            found[warning].append(f"{name} on {dates[rows[step + 1]]} ({change:+.0%})")
+        changes = np.concatenate([[-1], np.flatnonzero(moves), [len(moves)]])
+        longest = int(np.diff(changes).argmax())
+        first, last = changes[longest] + 1, changes[longest + 1]
+        if len(moves) and len(changes) == 2:
+            found[_FROZEN].append(name)
+        elif last - first >= _FLAT_ROWS:
+            found[_STALE].append(f"{name} ({dates[rows[first]]} to {dates[rows[last]]})")
+    return [warning.format(listing(events)) for warning, events in found.items() if events]
 
 
-def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
-    large = (ratios < 0.7) | (ratios > 1.8)
-    splits, jumps = [], []
-    for column in np.flatnonzero(large.any(axis=0)):
-        moves = np.abs(np.log(np.clip(ratios[:, column], 1e-300, 1e300)))
-        calm = moves[~large[:, column] & ~np.isnan(moves)]
-        usual = np.median(calm) if len(calm) else 0.0
-        for row in np.flatnonzero(large[:, column])[:100]:
-            split = _SPLITS[np.abs(np.log(_SPLITS) - moves[row]).argmin()]
-            small = split < 2
-            near = abs(np.log(split) - moves[row]) < _SPLIT_TOLERANCE / (3 if small else 1)
-            event = (
-                f"{prices.columns[column]} on {day(prices.index[row + 1])} "
-                f"({ratios[row, column] - 1:+.0%})"
+def _jumps(moves: np.ndarray, rows: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, str]]:
+    """The suspicious among one asset's log moves, which lie between its `rows` of `values`."""
+    large = (moves < _LARGE_FALL) | (moves > _LARGE_RISE)
+    if not large.any():
+        return
+    sizes = np.abs(moves)
+    usual = 0.0 if large.all() else np.median(sizes[~large])
+    for step in np.flatnonzero(large)[:_MOST_JUMPS]:
+        misfit = np.abs(np.log(_SPLITS) - sizes[step])
+        if misfit.argmin() > 0:
+            split = misfit.min() < _SPLIT_TOLERANCE and sizes[step] > _UNUSUAL * usual
+        else:
+            # A crash can take a third off a price too, so 3-for-2 needs stronger evidence.
+            fallen = (values[rows[step + 1]] < 0.95 * values[rows[step]]).sum()
+            alone = fallen <= max(1, values.shape[1] / 4)
+            split = (
+                alone and misfit[0] < _SPLIT_TOLERANCE / 3 and sizes[step] > 4 * _UNUSUAL * usual
             )
-            if near and moves[row] > usual * (_UNUSUAL_FOR_SMALL_SPLIT if small else _UNUSUAL):
-                splits.append(event)
-            elif moves[row] > np.log(_JUMP):
-                jumps.append(event)
-    notes = []
-    if splits:
-        notes.append(
-            f"Likely an unadjusted split: {listing(splits)}. If so, use adjusted prices, as the "
-            "move is counted as a return."
-        )
-    if jumps:
-        notes.append(f"Check these jumps for a wrong value, unit or split: {listing(jumps)}.")
-    return notes
-
-
-def _standstills(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
-    still = ratios == 1
-    frozen, stale = [], []
-    for column in np.flatnonzero(still.any(axis=0)):
-        name, known = prices.columns[column], np.flatnonzero(~np.isnan(ratios[:, column]))
-        flat = still[known, column]
-        if flat.all():
-            frozen.append(name)
-        elif flat.sum() >= _FLAT_ROWS:
-            runs = np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2)
-            start, stop = runs[np.diff(runs).argmax()]
-            if stop - start >= _FLAT_ROWS:
-                first, last = prices.index[known[start]], prices.index[known[stop - 1] + 1]
-                stale.append(f"{name} ({day(first)} to {day(last)})")
-    notes = []
-    if frozen:
-        notes.append(f"The price never moves, so the asset looks riskless: {listing(frozen)}.")
-    if stale:
-        notes.append(
-            f"The price stands still for {_FLAT_ROWS} periods or more, as when a halt or the time "
-            f"before a listing was filled in, which hides risk: {listing(stale)}."
-        )
-    return notes
+        if split or sizes[step] > _WILD:
+            yield step, _SPLIT if split else _JUMP

@@ -42,7 +42,7 @@ def periods_per_year(dates: Any) -> float:
     if name == "period":
         return 365.25 / _usual_step(dates)
     if name == "day":
-        counts = np.bincount(pd.DatetimeIndex(dates).dayofweek)
+        counts = np.bincount(pd.DatetimeIndex(dates).day_of_week)
         return float(_TRADING_DAYS.get(int((counts >= counts.max() / 2).sum()), 252))
     return float(next(count for period, _, _, count in _PERIODS if period == name))
 

@@ -14,6 +14,10 @@ from jaxclsim.market.limits import check_cells
 Positions = Sequence[int] | np.ndarray
 
 
+def _block(table: np.ndarray, rows: Positions, columns: Positions) -> np.ndarray:
+    return table[np.ix_(np.asarray(rows, dtype=int), np.asarray(columns, dtype=int))]
+
+
 @dataclass(frozen=True)
 class Grid:
     """Cell (row, column) is the trimmed text `pool[slots[row, column]]`; slot 0 is empty.
@@ -51,14 +55,14 @@ class Grid:
 
     def strings(self, rows: Positions, columns: Positions) -> pa.Array:
         """The cells that are stored as text, row by row; the others are empty."""
-        return self.pool.take(self.slots[np.ix_(rows, columns)].ravel())
+        return self.pool.take(_block(self.slots, rows, columns).ravel())
 
     def text(self, rows: Positions, columns: Positions) -> pa.Array:
         """All cells as text, row by row."""
         strings = self.strings(rows, columns)
         if self.numbers is None:
             return strings
-        stored = pa.array(self.numbers[np.ix_(rows, columns)].ravel(), from_pandas=True)
+        stored = pa.array(_block(self.numbers, rows, columns).ravel(), from_pandas=True)
         return pc.coalesce(stored.cast(pa.large_string()), strings)
 
     def row(self, row: int) -> list[str]:
@@ -77,6 +81,17 @@ class Grid:
         """A vertical strip."""
         numbers = None if self.numbers is None else self.numbers[:, start:stop]
         return replace(self, slots=self.slots[:, start:stop], numbers=numbers, widths=None)
+
+    def merged(self, columns: list[int], top: int, cells: list[str]) -> Self:
+        """With `columns` emptied, and `cells` in the first of them from row `top` down."""
+        slots = self.slots.copy()
+        slots[top:, columns] = 0
+        slots[top:, columns[0]] = len(self.pool) + np.arange(len(cells))
+        numbers = None if self.numbers is None else self.numbers.copy()
+        if numbers is not None:
+            numbers[top:, columns] = np.nan
+        pool = pa.concat_arrays([self.pool, pa.array(cells, pa.large_string())])
+        return replace(self, pool=pool, slots=slots, numbers=numbers)
 
     def transposed(self) -> Self:
         """Columns as rows."""

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -34,6 +36,28 @@ def field_role(label: str, chosen: str | None) -> str | None:
     return found if found in FIELD_ROLES else None
 
 
+def _spread(cells: list[str]) -> list[str]:
+    """A merged cell is saved in its first column only."""
+    spread = cells[:1]
+    for cell in cells[1:]:
+        spread.append(cell or spread[-1])
+    return spread
+
+
+def spread_fields(table: Table, columns: list[int]) -> Table:
+    """Repeat Close, High, ... where each stands once, in a merged cell above a row of tickers."""
+    header = dict(table.header)
+    for below, row in pairwise(table.header):
+        cells, under = list(header[row]), [header[below][column] for column in columns]
+        given = [cells[column] for column in columns if cells[column]]
+        named = all(under) and not _names_fields(under, None)
+        if named and cells[columns[0]] and all(field_role(label, None) for label in given):
+            for column, label in zip(columns, _spread([cells[c] for c in columns]), strict=True):
+                cells[column] = label
+            header[row] = cells
+    return replace(table, header=header)
+
+
 def main_row(table: Table, columns: list[int], chosen: str | None) -> int | None:
     """The header row that labels `columns`, among titles, groups and units; None without one."""
 
@@ -56,9 +80,11 @@ def main_row(table: Table, columns: list[int], chosen: str | None) -> int | None
     for row in rows:
         cells = table.header[row]
         labels, lead = [cells[c] for c in columns if cells[c]], cells[table.date_column]
-        if best is not None and row >= best and _is_data(labels) and vocabulary.role(lead) is None:
-            if row > best or any(re.search(r"[.,]\d", label) for label in labels):
-                raise undated_row(table.grid, row, lead)
+        if best is None or row < best or vocabulary.role(lead) or not _is_data(labels):
+            continue
+        # Whole numbers can be tickers, as in Tokyo and Hong Kong.
+        if row > best or any(re.search(r"[.,]\d", label) for label in labels):
+            raise undated_row(table.grid, row, lead)
     return best
 
 
@@ -78,7 +104,7 @@ def _names_fields(labels: list[str], chosen: str | None) -> bool:
 
 def cell_label(table: Table, row: int | None, column: int) -> str:
     """A column's label, with line breaks and the placeholders of pandas and R removed."""
-    text = "" if row is None else " ".join(table.header[row][column].split("\n"))
+    text = "" if row is None else table.header[row][column].replace("\n", " ")
     return "" if _PLACEHOLDER.fullmatch(text) else text
 
 
@@ -87,21 +113,29 @@ def label_columns(
 ) -> dict[int, Label]:
     """A label for each of `columns`, from the main header row and the rows around it."""
     texts = {column: cell_label(table, row, column) for column in columns}
-    pairs = {column: _split(text, chosen) for column, text in texts.items()}
-    if sum(pair is not None for pair in pairs.values()) > len(columns) / 2 and any(
-        field_role(pair[1], chosen) != "other" and not could_be_asset(pair[1])
-        for pair in pairs.values()
-        if pair
-    ):
-        one_field = len({vocabulary.key(pair[1]) for pair in pairs.values() if pair}) == 1
-        return {
-            column: Label(text, *(pairs[column] or ((text, None) if one_field else (None, text))))
-            for column, text in texts.items()
-        }
-    if not _names_fields([text for text in texts.values() if text], chosen):
+    if compound := _compound_labels(texts, chosen):
+        return compound
+    if row is None or not _names_fields([text for text in texts.values() if text], chosen):
         return {column: Label(text, text or None, None) for column, text in texts.items()}
     owners = _owners(table, row, texts, chosen)
     return {column: Label(text, owners.get(column), text) for column, text in texts.items()}
+
+
+def _compound_labels(texts: dict[int, str], chosen: str | None) -> dict[int, Label] | None:
+    """Labels that each join an asset and a field, unless they are names such as High Yield."""
+    pairs = {column: pair for column, text in texts.items() if (pair := _split(text, chosen))}
+    assets = Counter(asset for asset, _ in pairs.values())
+    fields = {field for _, field in pairs.values()}
+    # AAPL beside AAPL Volume is the price.
+    bare = {column for column, text in texts.items() if text in assets}
+    priced = any(field_role(f, chosen) != "other" and not could_be_asset(f) for f in fields)
+    if len(pairs) + len(bare) <= len(texts) / 2 or not (priced or bare or max(assets.values()) > 2):
+        return None
+    labels = {}
+    for column, text in texts.items():
+        is_asset = column in bare or (len(fields) == 1 and not field_role(text, chosen))
+        labels[column] = Label(text, *pairs.get(column, (text, None) if is_asset else (None, text)))
+    return labels
 
 
 def _split(text: str, chosen: str | None) -> tuple[str, str] | None:
@@ -116,41 +150,32 @@ def _split(text: str, chosen: str | None) -> tuple[str, str] | None:
     return max(pairs, key=lambda pair: (not could_be_asset(pair[1]), len(pair[1])), default=None)
 
 
-def _owners(
-    table: Table, main: int | None, fields: dict[int, str], chosen: str | None
-) -> dict[int, str]:
-    """The asset of each column, from another header row. A merged cell spreads to its right."""
-    repeats = Counter(vocabulary.key(text) for text in fields.values() if field_role(text, chosen))
-    several = max(repeats.values()) > 1
-    rows = [row for row in table.header if row != main]
-    leads = {row: vocabulary.role(table.header[row][table.date_column]) for row in rows}
-    rows.sort(key=lambda row: (leads[row] not in NAME_ROLES[:2], abs(row - (main or 0))))
+def _owners(table: Table, main: int, fields: dict[int, str], chosen: str | None) -> dict[int, str]:
+    """The asset of each column, from another header row."""
+    counts = Counter(text for text in fields.values() if field_role(text, chosen))
+    repeated = [text for text, count in counts.items() if count > 1]
+    leads = {row: cells[table.date_column] for row, cells in table.header.items() if row != main}
+    roles = {row: vocabulary.role(lead) for row, lead in leads.items()}
     candidates = []
-    for row in rows:
+    for row in sorted(leads, key=lambda row: (roles[row] not in NAME_ROLES[:2], abs(row - main))):
         given = [cell_label(table, row, column) for column in fields]
-        if not given[0] or (leads[row] not in NAME_ROLES and all(map(is_unit, given))):
+        announced = roles[row] in NAME_ROLES
+        if not given[0] or (not announced and all(map(is_unit, given))):
             continue
-        spread = [given[0]]
-        for name in given[1:]:
-            spread.append(name or spread[-1])
-        unanimous = len(set(given)) == 1 and (len(given) > 1 or leads[row] in (None, "date"))
-        bare_lead = not table.header[row][table.date_column] or leads[row] == "date"
-        if (
-            several
-            or (len(set(spread)) == 1 and leads[row] in NAME_ROLES)
-            or (unanimous and (bare_lead or len(given) > 1) and row < (main or 0))
-        ):
-            candidates.append(dict(zip(fields, spread, strict=True)))
-    if several and not candidates:
-        repeated = [
-            text for text in dict.fromkeys(fields.values()) if repeats[vocabulary.key(text)] > 1
-        ]
+        names = _spread(given)
+        beside_dates = not leads[row] or roles[row] == "date"
+        if repeated or announced or (all(given) and beside_dates and not _is_data(given)):
+            candidates.append(dict(zip(fields, names, strict=True)))
+    for owners in candidates:
+        distinct = len({(owners[column], text) for column, text in fields.items()}) == len(fields)
+        if distinct and (repeated or len(set(owners.values())) == 1):
+            return owners
+    if repeated and not candidates:
         raise InputError(
             f"{table.grid.name} has several columns called {listing(repeated)}, and no row that "
             "says whose each is. Put the assets' names in the header."
         )
-    # Fields on top of merged cells, with the assets below, are spread by the caller's main row.
-    return max(candidates, key=lambda owners: len(set(owners.values())) > 1, default={})
+    return candidates[0] if repeated else {}
 
 
 def named_above(table: Table, alone: bool) -> str | None:
@@ -160,9 +185,8 @@ def named_above(table: Table, alone: bool) -> str | None:
             filled = [cell for cell in cells if cell]
             if len(filled) == 1 and (detail := _DETAIL.fullmatch(filled[0])):
                 filled = list(detail.groups())
-            if len(filled) == 2 and vocabulary.role(filled[0]) == wanted:
-                if vocabulary.role(filled[1]) is None:
-                    return filled[1]
+            if [vocabulary.role(cell) for cell in filled] == [wanted, None]:
+                return filled[1]
     for cells in () if alone else table.header.values():
         names = {cell for cell in cells if cell and not vocabulary.role(cell) and not is_unit(cell)}
         if len(names) == 1:

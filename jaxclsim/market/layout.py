@@ -1,6 +1,6 @@
 """A wide, long or single-ticker table to the values of its assets."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.columns import choose_columns, classify_columns, name_column
 from jaxclsim.market.grid import Grid
-from jaxclsim.market.header import label_columns, main_row, named_above
+from jaxclsim.market.header import label_columns, main_row, named_above, spread_fields
 from jaxclsim.market.limits import check_cells
 from jaxclsim.market.numerals import parse_numbers
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import counted, day, listing
+from jaxclsim.market.phrases import counted, day, listing, quoted
 from jaxclsim.market.table import Table
+from jaxclsim.market.vocabulary import spelling
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def extract(
     """
     grid, rows = table.grid, table.rows
     numeric, text = classify_columns(table)
+    table = spread_fields(table, numeric)
     header = main_row(table, numeric, options.column)
     _check_widths(table, header, notes)
     names_at = name_column(table, header, numeric, text, options.column)
@@ -61,8 +63,13 @@ def extract(
         assets = [labels[column].asset or fallback or "" for column in columns]
         _check_names(grid, assets, columns)
         owners = np.broadcast_to(np.arange(len(assets)), (len(rows), len(assets)))
+    elif len(columns) > 1:
+        raise InputError(
+            f"{grid.name} names assets both in column {names_at + 1} and in its header. "
+            "Keep one of the two."
+        )
     else:
-        assets, owners = _row_owners(table, names_at)
+        assets, owners = _row_owners(table, names_at, notes)
 
     def describe(i: int, j: int) -> str:
         return f"{grid.where(rows[i])}: {assets[owners[i, j]]} on {day(table.dates[i])}"
@@ -114,13 +121,25 @@ def _check_names(grid: Grid, assets: list[str], columns: list[int]) -> None:
         raise InputError(f"{grid.name} has {name} in columns {places}. Keep one, or rename them.")
 
 
-def _row_owners(table: Table, column: int) -> tuple[list[str], np.ndarray]:
+def _row_owners(table: Table, column: int, notes: list[str]) -> tuple[list[str], np.ndarray]:
+    """The assets of a long table, and the one that each row belongs to."""
     encoded = table.grid.text(table.rows, [column]).dictionary_encode()
-    assets, owners = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    if "" in assets:
-        row = table.rows[(owners == assets.index("")).argmax()]
+    names, owners = encoded.dictionary.to_pylist(), encoded.indices.to_numpy().copy()
+    if "" in names:
+        row = table.rows[(owners == names.index("")).argmax()]
         raise InputError(f"{table.grid.where(row)} names no asset. Fill in its ticker.")
-    return assets, owners[:, None]
+
+    spellings = defaultdict(list)
+    for code in np.argsort(-np.bincount(owners), kind="stable"):
+        spellings[spelling(names[code])].append(code)
+    for usual, *others in spellings.values():
+        for other in others:
+            # BCPC and BCpC are two securities, which shows in their trading on the same days.
+            if not np.isin(table.dates[owners == other], table.dates[owners == usual]).any():
+                owners[owners == other] = usual
+                notes.append(f"Took {quoted(names[other])} for {quoted(names[usual])}.")
+    owners, kept = pd.factorize(owners)
+    return [names[code] for code in kept], owners[:, None]
 
 
 def _by_date(
@@ -154,10 +173,10 @@ def _by_date(
         dates = listing(map(day, np.unique(table.dates[twins])), 3)
         notes.append(f"Merged rows that repeat a date with the same values: {dates}.")
 
-    shape = (len(days), len(assets) if long else 1)
-    target = (positions, owners[:, 0]) if long else (positions,)
+    if not long:
+        _, firsts = np.unique(positions, return_index=True)
+        return days, values[firsts], lines[firsts, None]
     arranged = np.full((len(days), len(assets)), np.nan)
-    arranged[target] = values[:, 0] if long else values
-    origins = np.zeros(shape, dtype=np.int32)
-    origins[target] = lines if long else lines[:, None]
+    origins = np.zeros(arranged.shape, dtype=np.int32)
+    arranged.flat[keys], origins.flat[keys] = values[:, 0], lines
     return days, arranged, origins

@@ -34,6 +34,6 @@ def check_cells(rows: int, columns: int, name: str) -> None:
     """Refuse a table of more than MAX_CELLS."""
     if rows * columns > MAX_CELLS:
         raise InputError(
-            f"{name} has {rows:,} rows and {columns:,} columns, more than the limit of "
-            f"{MAX_CELLS:,} cells. Keep fewer assets or dates."
+            f"{name} has at least {rows * columns:,} cells, more than the limit of "
+            f"{MAX_CELLS:,}. Keep fewer assets or dates, and delete stray cells."
         )

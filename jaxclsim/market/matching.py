@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.phrases import listing
+from jaxclsim.market.vocabulary import spelling
 
 _SUGGESTED = 8
 
@@ -29,7 +30,7 @@ def match_assets(
     respelled = _by_case(names, assets)
     if respelled:
         pairs = listing(f"{name} as {asset}" for name, asset in respelled.items())
-        notes.append(f"{what}: letter case was ignored to match {pairs}.")
+        notes.append(f"{what}: read {pairs}.")
     names = [respelled.get(name, name) for name in names]
 
     wanted, given = set(assets), set(names)
@@ -55,16 +56,16 @@ def match_assets(
 
 
 def _by_case(names: list[str], assets: list[str]) -> dict[str, str]:
-    """Names that differ from exactly one unmatched asset in letter case alone."""
+    """Names that differ from exactly one unmatched asset only in letter case or Unicode form."""
     exact = set(names) & set(assets)
     loose = [name for name in names if name not in exact]
     free = [asset for asset in assets if asset not in exact]
-    uses = Counter(name.casefold() for name in loose + free)
-    folded = {asset.casefold(): asset for asset in free}
+    uses = Counter(map(spelling, loose + free))
+    spelt = {spelling(asset): asset for asset in free}
     return {
-        name: folded[name.casefold()]
+        name: spelt[spelling(name)]
         for name in loose
-        if name.casefold() in folded and uses[name.casefold()] == 2
+        if spelling(name) in spelt and uses[spelling(name)] == 2
     }
 
 

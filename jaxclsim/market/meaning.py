@@ -64,9 +64,10 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
     if kind == "auto" and not declared:
         if not habits.swings.any():
             return "prices"
-        # A column without losses, such as a cash rate, passes if it is no larger than the rest.
-        levels = ~habits.swings & (habits.level > 2 * habits.level[habits.swings].max())
-        if levels.any() or habits.swings.mean() < 0.5:
+        # A column with few losses passes if it is as small as a cash rate, or noisy like the rest.
+        size = habits.level / habits.level[habits.swings].max()
+        walks = (habits.persistence > 0.8) & (habits.counts >= _ENOUGH_ROWS)
+        if (~habits.swings & (size > np.where(walks, 0.5, 3))).any():
             raise InputError(
                 f"{name} is not a table of prices: {listing(frame.columns[habits.swings], 4)} "
                 f"swing around zero as returns do, while "
@@ -108,6 +109,8 @@ def _check_returns(
     gains_only = ~(frame.to_numpy() < 0).any(axis=0)
     steady = (habits.deviation < 0.25 * habits.level) | (habits.persistence > 0.8)
     priced = gains_only & steady & (habits.level > (2 if kind == "percent" else 0.5))
+    if len(frame) >= _ENOUGH_ROWS and (gains_only & steady).all():
+        priced = gains_only
     if priced.any():
         raise InputError(
             f"{name} was to be read as returns, but {listing(frame.columns[priced], 4)} never "

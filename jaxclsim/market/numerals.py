@@ -1,6 +1,7 @@
 """Cells to numbers, under one decimal mark for the whole table."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from jaxclsim.market.phrases import quoted
 from jaxclsim.market.vocabulary import CURRENCY_CODES
 
 _MISSING = (
-    r"(?i)^(|[-–—−.?]+|n\.?\s?/?[acdv]\.?|k\.\s?a\.|-?nan|nat|null|none|nil|missing|no data|<na>|\\n"
-    r"|\(null\)|#n/a.*|#(na|nv|n/d|n/b|n/v|i/t|н/д|saknas|puuttuu!|yok)|н/д|s/d|[$€£]\s*-)$"
+    r"(?i)^(|[-–—−.?]+|n\.?\s?/?[acdv]\.?|k\.\s?a\.|-?nan|nat|null|none|nil|missing|no data"
+    r"|<na>|\\n|\(null\)|#n/a.*|#(na|nv|n/d|n/b|n/v|i/t|н/д|saknas|puuttuu!|yok)|н/д|s/d|[$€£]\s*-)$"
 )
 _CURRENCY = (
     rf"(?i)[a-z]{{0,3}}\p{{Sc}}|^({'|'.join(CURRENCY_CODES)}|rs\.?|s?fr\.?|kr\.?|rp|rm|r)\s*(?P<d>[-\d])"
@@ -24,7 +25,7 @@ _MULTIPLES = {"k": 1e3, "m": 1e6, "b": 1e9}
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _BLOCK = 2**21
-_SAMPLE = 20_000
+_SAMPLE = 2_000
 
 
 class Numbers(NamedTuple):
@@ -91,7 +92,7 @@ def parse_numbers(
         values[block] = parsed.reshape(-1, len(columns))
         percent[block] = signs.reshape(-1, len(columns))
     if grid.numbers is not None:
-        values = np.where(np.isnan(values), grid.numbers[np.ix_(rows, columns)], values)
+        values = np.where(np.isnan(values), grid.numbers[np.ix_(rows, np.asarray(columns))], values)
     return Numbers(values, percent)
 
 
@@ -111,18 +112,16 @@ def _parse(
     cells: pa.Array, mark: str, abbreviated: bool
 ) -> tuple[np.ndarray, np.ndarray, int | None]:
     """The values, where percent signs stood, and the position of the first cell that is neither."""
-    values = np.full(len(cells), np.nan)
     percent = np.zeros(len(cells), dtype=bool)
-    # Nearly every cell is plain, and the patterns below cost ten times what a cast does.
-    plain = pc.ascii_is_decimal(pc.replace_substring(cells, mark, "", max_replacements=1))
-    values[plain.to_numpy(zero_copy_only=False)] = _cast(cells.filter(plain), mark)
-    others = pc.and_not(pc.greater(pc.binary_length(cells), 0), plain)
-    rest = np.flatnonzero(others.to_numpy(zero_copy_only=False))
-    cells = cells.filter(others)
+    # Most tables are plain throughout, and the patterns below cost ten times what a cast does.
+    if mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
+        with suppress(pa.ArrowInvalid):
+            return _cast(_empty_as_null(cells), mark), percent, None
 
-    signed = _mask(cells, rf"^-?\d+([{mark}]\d+)?([eE][-+]?\d+)?$")
-    values[rest[signed]] = _cast(cells.filter(signed), mark)
-    rest, cells = rest[~signed], cells.filter(~signed)
+    values = np.full(len(cells), np.nan)
+    plain = _mask(cells, rf"^-?\d+([{mark}]\d+)?$")
+    values[plain] = _cast(cells.filter(plain), mark)
+    rest, cells = np.flatnonzero(~plain), cells.filter(~plain)
     present = ~is_missing(cells)
     rest, cells = rest[present], cells.filter(present)
     if len(cells) == 0:
@@ -140,9 +139,14 @@ def _parse(
     return values, percent, None
 
 
+def _empty_as_null(cells: pa.Array) -> pa.Array:
+    filled = pc.greater(pc.binary_length(cells), 0)
+    return cells if pc.all(filled).as_py() else pc.if_else(filled, cells, None)
+
+
 def _cast(cells: pa.Array, mark: str) -> np.ndarray:
     pointed = cells if mark == "." else pc.replace_substring(cells, mark, ".")
-    return pointed.cast(pa.float64()).to_numpy()
+    return pointed.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _decimal_mark(grid: Grid, rows: np.ndarray, columns: Positions) -> str:

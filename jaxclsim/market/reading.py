@@ -61,8 +61,31 @@ def check_prices(frame: pd.DataFrame | pd.Series, kind: str = "auto") -> pd.Data
     if frame.empty:
         raise InputError("The DataFrame is empty. It needs a row a date and a column an asset.")
     notes = list(frame.attrs.get("notes", []))
-    grid = frame_grid(pd.DataFrame(frame), "The DataFrame")
-    return _prices(grid_pieces(grid, "asset", _price_fields(kind), Options(), notes), kind, notes)
+    fields, name = _price_fields(kind), "The DataFrame"
+    if "notes" in frame.attrs and _is_tidy(frame):
+        # Its labels are names already: AAPL_close, after a file, must not become AAPL here.
+        if kind == "auto" and not (frame.to_numpy() < 0).any():
+            kind = "prices"
+        lines = np.arange(1, len(frame) + 1)[:, None]
+        values = pd.DataFrame(frame.to_numpy(), frame.index, frame.columns)
+        return _prices([Piece(values, set(), set(), name, "row", lines)], kind, notes)
+    grid = frame_grid(pd.DataFrame(frame), name)
+    return _prices(grid_pieces(grid, "asset", fields, Options(), notes), kind, notes)
+
+
+def _is_tidy(frame: pd.DataFrame | pd.Series) -> bool:
+    dates = frame.index
+    return (
+        isinstance(frame, pd.DataFrame)
+        and isinstance(dates, pd.DatetimeIndex)
+        and dates.tz is None
+        and dates.is_normalized
+        and dates.is_monotonic_increasing
+        and dates.is_unique
+        and frame.columns.is_unique
+        and frame.columns.inferred_type == "string"
+        and bool((frame.dtypes == np.float64).all())
+    )
 
 
 def read_volumes(source: Source, **options: str | None) -> pd.DataFrame:
@@ -118,8 +141,9 @@ def _prices(pieces: list[Piece], kind: str, notes: list[str]) -> pd.DataFrame:
     refuse(table, np.isinf(table.to_numpy()), place, "a value must be finite. Correct the cell.")
     coded = np.isin(table.to_numpy(), _MISSING_RETURNS)
     plain = table.mask(coded) if coded.any() else table
-    declared = _declared(pieces, drop_empty(table, name, []).columns, name)
-    kind = decide_kind(drop_empty(plain, name, []), kind, declared, name)
+    filled = drop_empty(plain, name, [])
+    declared = _declared(pieces, filled.columns, name)
+    kind = decide_kind(filled, kind, declared, name)
 
     if kind == "prices":
         rule = (

@@ -21,10 +21,9 @@ def sample_prices() -> tuple[pd.DataFrame, pd.DataFrame]:
     folder = Path(package.origin).parent / "datasets" / "data"
     prices = read_prices(folder / "sp500_dataset.csv.gz")
     index = read_prices(folder / "sp500_index.csv.gz")
-    # The checks' warnings about splits do not apply: these prices are adjusted.
-    prices.attrs["notes"] = [
+    prices.attrs["notes"].insert(
+        0,
         "These are skfolio's 20 S&P 500 stocks. All of them survived to 2022, and they include "
-        "dividends while the index does not, so any portfolio of them is flattered."
-    ]
-    index.attrs["notes"] = []
+        "dividends while the index does not, so any portfolio of them is flattered.",
+    )
     return prices, index

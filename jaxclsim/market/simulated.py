@@ -8,7 +8,7 @@ from jaxclsim.market.limits import check_cells
 
 _DAYS = 252
 _SECTORS = 8
-_LAST_DATE = "2024-12-31"
+_LAST_DATE = np.datetime64("2024-12-31")
 _MAX_PERIODS = 100_000
 _TAIL_DEGREES = 5
 _CALM_PERSISTENCE = 0.97

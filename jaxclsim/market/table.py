@@ -1,5 +1,6 @@
 """The table within a grid: its header rows, its dated rows, and what surrounds them."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxclsim.market.phrases import listing, quoted
 from jaxclsim.market.vocabulary import role
 
 _HEADER_ROWS = 25
+_SUMMARY = re.compile(r"\b((sub)?total|sum|summe|average|mean)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -101,47 +103,41 @@ def _extent(
     """How many of `rows` belong to the first table. The undated ones are judged on the way."""
     last_dated = int(np.flatnonzero(dated)[-1])
     known = [[cell.casefold() for cell in cells] for cells in header.values()]
-    width = int(grid.filled[rows[0]].sum())
-    skipped, stop, titled = [], len(rows), False
-    for position in np.flatnonzero(~dated):
-        row = rows[position]
+    half_width = max(1, int(grid.filled[rows[0]].sum()) // 2)
+    skipped, stop = [], len(rows)
+    for position in np.flatnonzero(~dated).tolist():
+        row, inside, following = rows[position], position < last_dated, position + 1
         cells = grid.row(row)
         others = _others(cells, column)
-        repeated = [cell.casefold() for cell in cells] in known
-        numeric = not repeated and is_number(others).any()
-        if numeric and (position < last_dated or cells[column][:1].isdigit()):
-            if not _is_summary(cells[column], position, dated):
+        words = int((~is_missing(others)).sum())
+        if [cell.casefold() for cell in cells] in known:
+            # After a page break the dates go on; a second table has a title and starts over.
+            goes_on = (
+                inside and codes[following + dated[following:].argmax()] not in codes[:position]
+            )
+            starts_table = words > 0 and not dated[position - 1] and not goes_on
+        elif is_number(others).any():
+            if (inside or cells[column][:1].isdigit()) and not _SUMMARY.search(cells[column]):
                 raise undated_row(grid, row, cells[column])
-        if numeric:
+            starts_table = False
             skipped.append(row)
-            continue
-        heading = (~is_missing(others)).sum() >= max(1, width // 2) and position + 1 < len(rows)
-        if heading and (repeated or _has_numbers(grid.row(rows[position + 1]), column)):
-            new_dates = dated[position + 1] and codes[position + 1] not in codes[:position]
-            titled = not dated[position - 1]
-            if (
-                not repeated
-                or (titled and not new_dates and position + 1 <= last_dated)
-                or (titled and position > last_dated)
-            ):
-                stop = position
-                notes.append(
-                    f"Only the first table was read; another starts at {grid.unit} "
-                    f"{grid.lines[row]}."
-                )
-                break
-        elif position < last_dated and not repeated and not is_missing(others).all():
-            skipped.append(row)
+        else:
+            starts_table = words >= half_width
+            skipped += [row] if inside and words and not starts_table else []
+        if (
+            starts_table
+            and following < len(rows)
+            and _has_numbers(grid.row(rows[following]), column)
+        ):
+            stop = position
+            notes.append(
+                f"Only the first table was read; another starts at {grid.unit} {grid.lines[row]}."
+            )
+            break
     if skipped:
         lines = listing(f"{grid.unit} {grid.lines[row]}" for row in skipped)
         notes.append(f"Left out for having no date: {lines}.")
-    return int(stop)
-
-
-def _is_summary(label: str, position: int, dated: np.ndarray) -> bool:
-    """Whether an undated row of numbers is a subtotal and not a day whose date was spoilt."""
-    words = ("total", "subtotal", "sum", "average", "mean", "summe", "gesamt")
-    return any(word in label.casefold().split() for word in words)
+    return stop
 
 
 def undated_row(grid: Grid, row: int, cell: str) -> InputError:
@@ -159,14 +155,12 @@ def _under_own_columns(
     if grid.widths is None:
         return header
     width = grid.widths[rows].min()
-    last_used = grid.filled[rows, width - 1].any()
-    return {
-        row: ["", *cells[:-1]]
-        if last_used
-        and grid.widths[row] == width - 1
-        and role(cells[column]) != "date"
-        and (cells[0] and (column == 0 or role(cells[column - 1]) == "date"))
-        and (width > 2 or len(header) == 1)
-        else cells
-        for row, cells in header.items()
-    }
+    if not grid.filled[rows, width - 1].any():
+        return header
+
+    def is_short(row: int, cells: list[str]) -> bool:
+        lead = role(cells[max(0, column - 1)]) == "date"
+        fits = grid.widths is not None and grid.widths[row] == width - 1 and bool(cells[0])
+        return fits and lead == (column > 0) and (width > 2 or len(header) == 1)
+
+    return {row: ["", *c[:-1]] if is_short(row, c) else c for row, c in header.items()}

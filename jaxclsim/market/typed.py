@@ -88,7 +88,7 @@ def parquet_grid(data: bytes, name: str) -> Grid:
 
 def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     """A DataFrame as it would be saved: a header row for each level, and the index on the left."""
-    check_cells(*frame.shape, name)
+    check_cells(len(frame), frame.shape[1], name)
     index = frame.index
     levels = [] if isinstance(index, pd.RangeIndex) else range(index.nlevels)
     header = [

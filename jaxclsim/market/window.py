@@ -117,7 +117,7 @@ def _trading_rows(prices: pd.DataFrame) -> np.ndarray:
     """False for Saturdays and Sundays on which at most half of the listed assets have a price."""
     present = prices.notna().to_numpy()
     listed = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
-    weekday = pd.DatetimeIndex(prices.index).dayofweek < 5
+    weekday = pd.DatetimeIndex(prices.index).day_of_week < 5
     return weekday | (2 * present.sum(axis=1) > listed.sum(axis=1))
 
 
