@@ -55,7 +55,7 @@ def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFra
         )
     names_at = _name_column(grid, rows, columns, labels)
     rows = _asset_rows(grid, rows, names_at, notes)
-    assets = grid.text(rows, [names_at]).to_pylist()
+    assets = [vocabulary.unguarded(name) for name in grid.text(rows, [names_at]).to_pylist()]
 
     named = {c: _column_name(labels[c]) for c in columns if c != names_at and labels[c]}
     for column in columns:

@@ -1,5 +1,6 @@
 """Which columns of a table hold the assets' names, and which the values that are wanted."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -18,6 +19,7 @@ from jaxclsim.market.vocabulary import NAME_ROLES
 
 _SAMPLE = 12
 _BAR_ROWS = 500
+_MOST_FIELDS = 30
 
 
 def classify_columns(table: Table) -> tuple[list[int], list[int]]:
@@ -39,6 +41,22 @@ def classify_columns(table: Table) -> tuple[list[int], list[int]]:
     if not numeric.any():
         raise NoTableError(f"{grid.name} has dates but no numbers. Check that the export finished.")
     return columns[numeric].tolist(), columns[~numeric].tolist()
+
+
+def keep_one_field(
+    table: Table, text: list[int], wanted: tuple[str, ...], chosen: str | None, notes: list[str]
+) -> Table:
+    """Where a column says whether each row is a close or a volume, the rows of the best field."""
+    for column in text:
+        encoded = table.grid.text(table.rows, [column]).dictionary_encode()
+        fields = encoded.dictionary.to_pylist()
+        roles = [field_role(field, chosen) for field in fields[:_MOST_FIELDS]]
+        best = next((roles.index(role) for role in ("chosen", *wanted) if role in roles), None)
+        if best is not None and all(roles) and not all(map(vocabulary.could_be_asset, fields)):
+            notes.append(f"Used the rows marked {quoted(fields[best])}.")
+            kept = encoded.indices.to_numpy() == best
+            return replace(table, rows=table.rows[kept], dates=table.dates[kept])
+    return table
 
 
 def name_column(
@@ -140,13 +158,17 @@ def _is_aside(table: Table, column: int, label: Label) -> bool:
     role = vocabulary.role(label.text)
     if role in ("volume", "other"):
         return label.field is None and not vocabulary.could_be_asset(label.text)
-    if label.text and role not in ("counter", "date"):
+    numbering = not label.text or role in ("counter", "date", "code")
+    if not numbering and column > 0:
         return False
     cells = table.grid.text(table.rows, [column])
     if not pc.all(pc.match_substring_regex(cells, "^[0-9]{1,18}$")).as_py():
         return not label.text and not _has_values(table, column)
-    counts = (np.abs(np.diff(cells.cast("int64").to_numpy())) == 1).all()
-    return role == "date" or column < table.date_column or bool(counts)
+    numbers = cells.cast("int64").to_numpy()
+    counts = bool((np.abs(np.diff(numbers)) == 1).all())
+    if not numbering:
+        return counts and column < table.date_column and numbers.min() <= 1
+    return counts or role == "date" or column < table.date_column
 
 
 def _best_fields(

@@ -1,5 +1,7 @@
 """Where a grid keeps its dates: in one column, in one for each asset, or along a row."""
 
+from itertools import pairwise
+
 import numpy as np
 import pyarrow.compute as pc
 
@@ -37,7 +39,8 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
     columns = [c for c in columns if len(set(cells[dated[:, c], c])) != 1] or columns
     if _side_by_side(cells, columns):
         lead = columns[0] - int(grid.filled.any(axis=0).argmax())
-        edges = [max(0, column - lead) for column in columns] + [cells.shape[1]]
+        starts = [max(before + 1, column - lead) for before, column in pairwise([-1, *columns])]
+        edges = [*starts, cells.shape[1]]
         return [
             (grid.columns(start, stop), column - start)
             for column, start, stop in zip(columns, edges, edges[1:], strict=False)

@@ -90,4 +90,4 @@ def _unwrapped(grid: Grid) -> Grid:
         return grid
     lines = grid.text(np.arange(len(grid.lines)), used).to_pylist()
     inner = text_grid("\n".join(line.replace("\n", " ") for line in lines), grid.name)
-    return replace(inner, lines=grid.lines, unit=grid.unit)
+    return replace(inner, lines=grid.lines, unit=grid.unit) if inner.filled.any() else grid

@@ -70,9 +70,11 @@ def main_row(table: Table, columns: list[int], chosen: str | None) -> int | None
             _names_fields(labels, chosen),
             lead == "date" or not _is_data(labels),
             len(labels) < 2 or len(set(labels)) > 1,
+            (lead in ("date", *NAME_ROLES) or not cells[table.date_column]),
             not all(map(is_unit, labels)),
-            lead in NAME_ROLES[:2] and len(columns) > 1,
+            lead == "ticker" and len(columns) > 1,
             lead == "date",
+            lead == "code",
         )
 
     rows = [row for row, cells in table.header.items() if any(cells[c] for c in columns)]
@@ -105,7 +107,7 @@ def _names_fields(labels: list[str], chosen: str | None) -> bool:
 def cell_label(table: Table, row: int | None, column: int) -> str:
     """A column's label, with line breaks and the placeholders of pandas and R removed."""
     text = "" if row is None else table.header[row][column].replace("\n", " ")
-    return "" if _PLACEHOLDER.fullmatch(text) else text
+    return "" if _PLACEHOLDER.fullmatch(text) else vocabulary.unguarded(text)
 
 
 def label_columns(

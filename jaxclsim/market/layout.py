@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.columns import choose_columns, classify_columns, name_column
+from jaxclsim.market.columns import choose_columns, classify_columns, keep_one_field, name_column
 from jaxclsim.market.grid import Grid
 from jaxclsim.market.header import label_columns, main_row, named_above, spread_fields
 from jaxclsim.market.limits import check_cells
@@ -15,7 +15,7 @@ from jaxclsim.market.numerals import parse_numbers
 from jaxclsim.market.options import Options
 from jaxclsim.market.phrases import counted, day, listing, quoted
 from jaxclsim.market.table import Table
-from jaxclsim.market.vocabulary import spelling
+from jaxclsim.market.vocabulary import spelling, unguarded
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ def extract(
 
     `default_name` names an asset that the table does not; a panel among others has none.
     """
-    grid, rows = table.grid, table.rows
     numeric, text = classify_columns(table)
+    table = keep_one_field(table, text, wanted, options.column, notes)
+    grid, rows = table.grid, table.rows
     table = spread_fields(table, numeric)
     header = main_row(table, numeric, options.column)
     _check_widths(table, header, notes)
@@ -124,7 +125,8 @@ def _check_names(grid: Grid, assets: list[str], columns: list[int]) -> None:
 def _row_owners(table: Table, column: int, notes: list[str]) -> tuple[list[str], np.ndarray]:
     """The assets of a long table, and the one that each row belongs to."""
     encoded = table.grid.text(table.rows, [column]).dictionary_encode()
-    names, owners = encoded.dictionary.to_pylist(), encoded.indices.to_numpy().copy()
+    names = [unguarded(name) for name in encoded.dictionary.to_pylist()]
+    owners = encoded.indices.to_numpy().copy()
     if "" in names:
         row = table.rows[(owners == names.index("")).argmax()]
         raise InputError(f"{table.grid.where(row)} names no asset. Fill in its ticker.")

@@ -152,15 +152,12 @@ def _under_own_columns(
     grid: Grid, header: dict[int, list[str]], rows: np.ndarray, column: int
 ) -> dict[int, list[str]]:
     """R and pandas print no cell above the row labels, which leaves a header one cell short."""
-    if grid.widths is None:
+    if grid.widths is None or not header:
         return header
     width = grid.widths[rows].min()
-    if not grid.filled[rows, width - 1].any():
-        return header
-
-    def is_short(row: int, cells: list[str]) -> bool:
-        lead = role(cells[max(0, column - 1)]) == "date"
-        fits = grid.widths is not None and grid.widths[row] == width - 1 and bool(cells[0])
-        return fits and lead == (column > 0) and (width > 2 or len(header) == 1)
-
-    return {row: ["", *c[:-1]] if is_short(row, c) else c for row, c in header.items()}
+    row = max(header, key=lambda row: sum(map(bool, header[row])))
+    cells = header[row]
+    # Where the dates are the row labels nothing heads them; otherwise their label stands one left.
+    dates_fit = (role(cells[max(0, column - 1)]) == "date") == (column > 0)
+    short = grid.widths[row] == width - 1 and cells[0] and grid.filled[rows, width - 1].any()
+    return header | {row: ["", *cells[:-1]]} if short and dates_fit else header

@@ -92,6 +92,12 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def unguarded(name: str) -> str:
+    """0700 for '0700 and ="0700", which is how exports keep a spreadsheet from dropping zeros."""
+    guarded = re.fullmatch('\'([0-9]+)|="(.+)"', name)
+    return guarded[1] or guarded[2] if guarded else name
+
+
 def spelling(name: str) -> str:
     """What two ways of typing one name share: letter case and Unicode forms do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")

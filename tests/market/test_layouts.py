@@ -24,10 +24,15 @@ TWO_ASSETS = {
     "row numbers": ",Date,A,B\n" + rows("{i},{d},{a},{b}"),
     "row numbers without a corner": "Date,A,B\n" + rows("{i},{d},{a},{b}"),
     "row numbers saved twice": "Unnamed: 0,index,Date,A,B\n" + rows("{i},{i},{d},{a},{b}"),
+    "row numbers under any name": "Nummer,Date,A,B\n" + rows("{i},{d},{a},{b}"),
+    "identifiers below": "Date,A,B\nISIN,US0000000001,US0000000002\n" + WIDE,
+    "long with a row for each field": "date,ticker,field,value\n"
+    + rows("{d},A,volume,700\n{d},A,close,{a}\n{d},B,volume,800\n{d},B,close,{b}"),
     "dates last": "A,B,Date\n" + rows("{a},{b},{d}"),
     "weekday and remark": "Day,Date,A,B,Remark\n" + rows("Mon,{d},{a},{b},ok"),
     "export stamp": "Updated,Date,A,B\n" + rows("2024-02-01,{d},{a},{b}"),
     "title with a date": "2024-02-01,Report\nFrom,2024-01-15\n\nDate,A,B\n" + WIDE,
+    "title with a separator": "Prices, in dollars\nDate,A,B\n" + WIDE,
     "stray quote in the title": '"My prices\nDate,A,B\n' + WIDE,
     "comments": "# source: bank, desk 3\nDate,A,B\n" + WIDE + "# end\n",
     "units below": "Date,A,B\n,USD,EUR\n" + WIDE,
@@ -140,6 +145,10 @@ def test_tickers_stay_as_typed(names, save):
         assert read_prices(save(text)).to_dict("list") == dict(zip(names, (A, B), strict=True))
 
 
+def test_guards_against_spreadsheets_are_not_part_of_a_ticker(save):
+    assert list(read_prices(save('Date,\'0700,="0005"\n' + WIDE))) == ["0700", "0005"]
+
+
 def test_side_by_side_assets_keep_their_own_calendars(save):
     text = "Date,A,Date,B\n2024-01-15,1.5,2024-01-16,7.1\n2024-01-16,1.6,2024-01-17,7.2\n"
     table = read_prices(save(text + "2024-01-17,1.7,2024-01-18,7.3\n2024-01-18,1.8,,\n"))
@@ -182,6 +191,7 @@ def test_bars_in_an_unknown_language_are_not_taken_for_four_assets(prices, save)
         ("Date,Ticker,Close\n" + rows("{d},A,{a}\n{d},,{b}"), "line 3 names no asset"),
         ("Date,Ticker,X,Y\n" + rows("{d},A,{a},1\n{d},B,{b},2"), r"data\.column"),
         ("Date,Ticker,A Close,B Close\n" + rows("{d},X,1,2\n{d},Y,3,4"), "both in column 2"),
+        (",;", "no rows with dates"),
         ("Date,A,B\n", "no rows with dates"),
         ("A,B\n10.5,20.1\n10.6,20.2\n", "no rows with dates"),
     ],

@@ -1,4 +1,4 @@
-"""Real downloads, where they are at hand. The other modules cover the same forms on made-up data."""
+"""Real downloads, where they are at hand. Other modules cover these forms on made-up data."""
 
 import json
 
