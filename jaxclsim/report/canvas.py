@@ -24,9 +24,9 @@ from jaxclsim.report.formats import visible
 from jaxclsim.report.palette import FAINT, INK, MUTED
 
 # Inches. At this width 9-point text is about 12 pixels high on a phone.
-WIDTH, HEIGHT = 3.6, 2.3
-_LEFT, _RIGHT, _BOTTOM, _TOP = 0.56, 0.2, 0.27, 0.08
-_LABEL_LINE, _ROW, _LETTER, _LONGEST_NAME = 0.17, 0.2, 0.075, 16
+_WIDTH, _HEIGHT = 3.6, 2.3
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.64, 0.22, 0.27, 0.08
+_LABEL_LINE, _ROW, _LETTER, _LONGEST_NAME = 0.17, 0.2, 0.09, 16
 _WIDE_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -74,54 +74,63 @@ class Panel:
     keys: list[Key] = field(default_factory=list)
     xlabel: str = ""
     rows: list[str] = field(default_factory=list)
+    note: str = ""  # for the page only
+    left: float = _LEFT  # inches for the labels of the y axis
 
 
 class _NotebookFigure(Figure):
     """Shows itself in a notebook, where a plain figure does so only after pyplot is loaded."""
 
     def _repr_svg_(self) -> str:
-        with _styled():
+        with styled():
             return _svg_document(self)
 
 
 def svg(panel: Panel, salt: str) -> str:
-    """The panel as an element of a page, without title and legend, which HTML sets better."""
-    with _styled({"svg.hashsalt": salt}):
-        sheet = Figure((WIDTH, _height(panel)), frameon=False)
-        _draw(sheet, panel, 0, 0)
-        text = _svg_document(sheet)
+    """The panel as an element of a page, without title and legend, which HTML sets better.
+
+    Call it within `styled`. Another `salt` for each panel keeps the ids in one page distinct.
+    """
+    mpl.rcParams["svg.hashsalt"] = salt
+    height = _height(panel, _WIDTH)
+    sheet = Figure((_WIDTH, height), frameon=False)
+    _draw(sheet, panel, 0, 0, _WIDTH)
+    text = _svg_document(sheet)
     body = text[text.index("<g ") :]
     body = re.sub(r'<g id="[^"]*"', "<g", body)
     body = re.sub(r'(?<=<path d=")[^"]*', _shorter_path, body)
-    return f'<svg viewBox="0 0 {72 * WIDTH:g} {72 * _height(panel):g}" aria-hidden="true">{body}'
+    return f'<svg viewBox="0 0 {72 * _WIDTH:g} {72 * height:g}" aria-hidden="true">{body}'
 
 
 def figure(panels: list[Panel]) -> Figure:
     """The panels side by side, three to a line, each with its title and legend."""
     across = min(len(panels), 3)
     lines = -(-len(panels) // across)
-    legend = 0.1 + _LABEL_LINE * max(-(-len(panel.keys) // 2) for panel in panels)
-    tallest = max(map(_height, panels))
-    cell = 0.35 + tallest + legend
+    width, key_columns = (_WIDTH, 2) if across == 3 else (1.5 * _WIDTH, 4)
+    legend = 0.1 + _LABEL_LINE * max(-(-len(panel.keys) // key_columns) for panel in panels)
+    cell = 0.35 + max(_height(panel, width) for panel in panels) + legend
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
-    with _styled({"font.family": fonts}):
-        sheet = _NotebookFigure((across * WIDTH, lines * cell), dpi=144)
+    with styled():
+        mpl.rcParams["font.family"] = fonts
+        sheet = _NotebookFigure((across * width, lines * cell), dpi=144)
         for position, panel in enumerate(panels):
-            left = position % across * WIDTH
+            left = position % across * width
             top = (lines - position // across) * cell - 0.35
-            axes = _draw(sheet, panel, left, top - _height(panel))
+            bottom = top - _height(panel, width)
+            axes = _draw(sheet, panel, left, bottom, width)
             inches = sheet.dpi_scale_trans
-            title = _shortened(panel.title, 46)
+            title = _shortened(panel.title, int(width / _LETTER) - 2)
             sheet.text(left + 0.1, top + 0.1, title, weight="bold", transform=inches)
             if panel.keys:
                 axes.legend(
                     [_handle(key) for key in panel.keys],
-                    [_shortened(key.label, 20) for key in panel.keys],
+                    [_shortened(key.label, _LONGEST_NAME + 4) for key in panel.keys],
                     loc="upper left",
-                    bbox_to_anchor=(left + 0.1, top - _height(panel) + 0.05),
+                    bbox_to_anchor=(left + 0.1, bottom + 0.05),
                     bbox_transform=inches,
-                    ncols=2,
+                    ncols=key_columns,
+                    columnspacing=1.2,
                     frameon=False,
                     fontsize=8,
                 )
@@ -129,35 +138,36 @@ def figure(panels: list[Panel]) -> Figure:
 
 
 @contextmanager
-def _styled(extra: dict[Any, Any] | None = None) -> Iterator[None]:
+def styled() -> Iterator[None]:
     """The project's style, whatever the user's matplotlibrc says."""
-    defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     with mpl.rc_context(), warnings.catch_warnings():
         # The browser supplies the letters that matplotlib's own font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        changed = {key: value for key, value in defaults.items() if mpl.rcParams[key] != value}
-        mpl.rcParams.update(changed | _STYLE | (extra or {}))
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
         yield
 
 
-def _height(panel: Panel) -> float:
-    body = _BOTTOM + _TOP + _ROW * (len(panel.rows) + 0.4) if panel.rows else HEIGHT
+def _height(panel: Panel, width: float) -> float:
+    rows = _BOTTOM + _TOP + _ROW * (len(panel.rows) + 0.4)
+    body = rows if panel.rows else _HEIGHT * width / _WIDTH
     return body + _LABEL_LINE * bool(panel.xlabel)
 
 
-def _draw(sheet: Figure, panel: Panel, x: float, y: float) -> Axes:
+def _draw(sheet: Figure, panel: Panel, x: float, y: float, width: float) -> Axes:
     names = [_shortened(name, _LONGEST_NAME) for name in panel.rows]
-    left = max([_LEFT, *(0.15 + _LETTER * cell_len(name) for name in names)])
+    left = max([panel.left, *(0.15 + _LETTER * cell_len(name) for name in names)])
     bottom = _BOTTOM + _LABEL_LINE * bool(panel.xlabel)
-    width, height = sheet.get_size_inches()
-    size = (WIDTH - left - _RIGHT) / width, (_height(panel) - bottom - _TOP) / height
-    axes = sheet.add_axes(((x + left) / width, (y + bottom) / height, *size))
+    wide, tall = width - left - _RIGHT, _height(panel, width) - bottom - _TOP
+    across, up = sheet.get_size_inches()
+    axes = sheet.add_axes(((x + left) / across, (y + bottom) / up, wide / across, tall / up))
     axes.patch.set_visible(False)
-    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    axes.locator_params("x", nbins=int(wide / 0.55), steps=[1, 2, 5, 10])
+    axes.locator_params("y", nbins=7, steps=[1, 2, 5, 10])
     axes.grid(axis="x" if names else "y")
     axes.set_xlabel(panel.xlabel)
     # Placed by hand, the labels too need no measuring.
-    axes.xaxis.set_label_coords(0.5, -0.25 / (size[1] * height))
+    axes.xaxis.set_label_coords(0.5, -0.25 / tall)
     axes.yaxis.set_label_coords(0, 0.5)
     if names:
         axes.set_yticks(range(len(names)), names, color=INK, parse_math=False)
@@ -167,13 +177,16 @@ def _draw(sheet: Figure, panel: Panel, x: float, y: float) -> Axes:
 
 
 def _handle(key: Key) -> Line2D:
-    style = (0, key.dashes) if key.dashes else "-"
+    style = (0, key.dashes)
     return Line2D([], [], color=key.colour, linestyle=style, linewidth=key.width, alpha=key.opacity)
 
 
 def _shortened(name: str, most: int) -> str:
+    """Cut in the middle, because the long names of funds often differ only at the end."""
     name = visible(name)
-    return name if cell_len(name) <= most else f"{set_cell_size(name, most - 1)}…"
+    if cell_len(name) <= most:
+        return name
+    return f"{set_cell_size(name, most - 1 - cell_len(name[-4:]))}…{name[-4:]}"
 
 
 def _svg_document(sheet: Figure) -> str:

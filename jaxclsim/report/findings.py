@@ -109,4 +109,6 @@ def findings_of(record: Record) -> Findings:
     if isinstance(record, Frontier):
         return Findings("frontier", *shared, fit=Fit(assets, history[[]]))
     found = Findings("optimize", *shared, answers=record.answers, evaluation=record.evaluation)
-    return replace(found, fit=Fit(assets, history[found.weights.index] @ found.weights))
+    weights = found.weights
+    sequences = history[weights.index].to_numpy(float) @ weights.to_numpy(float)
+    return replace(found, fit=Fit(assets, pd.DataFrame(sequences, history.index, weights.columns)))

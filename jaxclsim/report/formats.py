@@ -60,8 +60,8 @@ def listed(items: Iterable[str]) -> str:
 def percentages(weights: pd.Series, limits: pd.DataFrame | None = None) -> pd.Series:
     """Weights that sum to 1, as text that still adds up to 100% and keeps within `limits`.
 
-    `limits` has min_weight and max_weight by asset. Two decimals are used unless the limits, or a
-    holding that would read as zero, need more.
+    `limits` has min_weight and max_weight for each holding. Two decimals are used, or up to four
+    where the limits need them or a holding would read as zero.
     """
     exact = weights.to_numpy(float) / weights.sum()
     lower, upper = np.zeros(len(exact)), np.ones(len(exact))
@@ -69,18 +69,15 @@ def percentages(weights: pd.Series, limits: pd.DataFrame | None = None) -> pd.Se
         lower, upper = limits.loc[weights.index, ["min_weight", "max_weight"]].to_numpy(float).T
     for decimals in (2, 3, 4):
         whole = 10 ** (decimals + 2)
-        wanted = exact * whole
+        wanted = np.clip(exact, lower, upper) * whole
         # The slack absorbs binary rounding: 0.07 * 10_000 is 700.0000000000001.
         least = np.maximum(np.floor(wanted + 1e-6), np.ceil(lower * whole - 1e-6))
-        least = np.maximum(least, exact > 0)
         most = np.minimum(np.ceil(wanted - 1e-6), np.floor(upper * whole + 1e-6))
-        # A solver's weight may lie a hair outside its limit, and is then printed at the limit.
-        at_limit = np.abs(np.clip(exact, lower, upper) - exact) > 0
-        least = np.where(at_limit & (exact > upper), most, least)
-        most = np.where(at_limit & (exact < lower), least, most)
-        if (least <= most).all() and least.sum() <= whole <= most.sum():
+        hidden = limits is not None and (least == 0).any()
+        if not hidden and (least <= most).all() and least.sum() <= whole <= most.sum():
             break
     else:
+        wanted = exact * whole
         least, most = np.floor(wanted), np.ceil(wanted)
     remainders = np.where(least < most, wanted - least, -1)
     least[np.argsort(-remainders, kind="stable")[: int(whole - least.sum())]] += 1

@@ -1,5 +1,7 @@
 """The marks of each kind of plot, drawn into given axes."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -7,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 
 from jaxclsim.model.fuzzy import FuzzyNumber, pdf
 from jaxclsim.report.canvas import Key
@@ -15,6 +17,7 @@ from jaxclsim.report.palette import INK, MUTED
 from jaxclsim.report.seeds import Spread
 
 _MOST_DOTS = 100
+_LEAST_RETURN_SPAN, _LEAST_SPAN = 4e-5, 4e-3
 
 
 class _Percent(Formatter):
@@ -43,46 +46,64 @@ def ribbons(axes: Axes, weights: pd.DataFrame, colour: str) -> None:
         np.column_stack([np.repeat(edges, 2), row + 0.44 - np.pad(np.repeat(height, 2), 1)])
         for row, height in enumerate(heights)
     ]
-    axes.add_collection(PolyCollection(outlines, color=colour, linewidth=0.3))
+    axes.add_collection(PolyCollection(outlines, color=colour, linewidth=0))
     axes.set_xlim(edges[0], edges[-1])
 
 
 def density(
-    axes: Axes, number: FuzzyNumber, sequence: Float[np.ndarray, " periods"], colour: str
+    axes: Axes,
+    number: FuzzyNumber,
+    sequence: Float[np.ndarray, " periods"],
+    colour: str,
+    span: list[float],
 ) -> None:
     """The wish over the histogram of its draws. Its credibility is its density up to a factor."""
     low, mode, high = float(number.low), float(number.mode), float(number.high)
     if high > low:
-        bins = int(np.clip(np.sqrt(len(sequence)), 5, 30))
+        bins = int(np.clip(np.sqrt(len(sequence)), 5, 16))
         heights, edges = np.histogram(sequence.clip(low, high), bins, (low, high), density=True)
         axes.stairs(heights, edges, fill=True, color=colour, alpha=0.3, linewidth=0)
         points = np.concatenate([np.linspace(low, mode, 40), np.linspace(mode, high, 40)])
         axes.plot([low, *points, high], [0, *pdf(number, points), 0], color=colour, linewidth=1.8)
     else:
         axes.plot([mode, mode], [0, 1], color=colour, linewidth=1.8)
+    axes.update_datalim([(end, 0) for end in span], updatey=False)
     axes.set_ylim(bottom=0)
     axes.set_yticks([])
-    axes.locator_params("x", nbins=4)
     axes.xaxis.set_major_formatter(_Percent())
 
 
-def paths(axes: Axes, table: pd.DataFrame, keys: list[Key], is_fraction: bool = True) -> None:
+def paths(axes: Axes, table: pd.DataFrame, keys: list[Key], span: Sequence[float] = ()) -> None:
     dates = date2num(table.index)
     for key, (_, values) in zip(keys, table.items(), strict=True):
         _line(axes, dates, values.to_numpy(), key)
     _date_ticks(axes.xaxis)
-    if is_fraction:
-        axes.yaxis.set_major_formatter(_Percent())
+    axes.update_datalim([(0, end) for end in span], updatex=False)
+    axes.yaxis.set_major_formatter(_Percent())
+
+
+def growth(axes: Axes, table: pd.DataFrame, keys: list[Key]) -> None:
+    paths(axes, table, keys)
+    lowest, highest = table.min(axis=None), table.max(axis=None)
+    # On a linear scale, decades of growth would flatten all but the last years.
+    if highest > 10 * lowest > 0:
+        axes.set_yscale("log")
+        steps = (1, 2, 5) if highest < 500 * lowest else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter("{x:,g}")
 
 
 def progress(axes: Axes, history: Float[np.ndarray, "checkpoints 3"], keys: list[Key]) -> None:
     generations, *curves = np.where(np.isfinite(history), history, np.nan).T
-    for key, values in zip(keys, curves, strict=False):
-        _line(axes, generations, values, key, marker="o" if key is keys[0] else "_", markersize=4)
+    # Markers show a search that ended at generation 0, and so has no line.
+    for key, values, marker, size in zip(keys, curves, "o_", (4, 10), strict=False):
+        _line(axes, generations, values, key, marker=marker, markersize=size, markevery=[-1])
     last = max(generations.max(), 1)
     axes.set_xlim(-0.03 * last, 1.03 * last)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    _percent_ticks(axes, "y", np.ravel(curves))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    _widen(axes.set_ylim, np.ravel(curves), _LEAST_RETURN_SPAN)
+    axes.yaxis.set_major_formatter(_Percent())
 
 
 def strips(axes: Axes, spread: Spread, colours: dict[str, str]) -> None:
@@ -94,9 +115,10 @@ def strips(axes: Axes, spread: Spread, colours: dict[str, str]) -> None:
     medians = [values.median() for values in spread.values.values()]
     axes.plot(medians, range(len(medians)), "|", color=INK, markersize=12, markeredgewidth=1.2)
     axes.margins(x=0.06)
-    axes.locator_params("x", nbins=4)
+    values = np.concatenate(list(spread.values.values()))
+    _widen(axes.set_xlim, values, _LEAST_RETURN_SPAN if spread.is_fraction else _LEAST_SPAN)
     if spread.is_fraction:
-        _percent_ticks(axes, "x", np.concatenate(list(spread.values.values())))
+        axes.xaxis.set_major_formatter(_Percent())
 
 
 def triangles(axes: Axes, numbers: pd.DataFrame) -> None:
@@ -115,27 +137,29 @@ def fronts(axes: Axes, fronts: list[pd.DataFrame], colour: str) -> None:
         axes.plot(front["clsim"], front["expected_return"], color=colour, lw=0.7, alpha=0.25)
     axes.plot(shown["clsim"], shown["expected_return"], "o-", color=colour, markersize=3.5)
     axes.margins(x=0.05)
-    _percent_ticks(axes, "y", pd.concat(fronts)["expected_return"].to_numpy())
+    points = pd.concat(fronts)
+    _widen(axes.set_xlim, points["clsim"].to_numpy(), _LEAST_SPAN)
+    _widen(axes.set_ylim, points["expected_return"].to_numpy(), _LEAST_RETURN_SPAN)
+    axes.yaxis.set_major_formatter(_Percent())
 
 
 def _line(axes: Axes, x: np.ndarray, y: np.ndarray, key: Key, **marker: object) -> None:
-    style = (0, key.dashes) if key.dashes else "-"
     # The thicker lines, which are the investors', lie on top.
     look = {
         "color": key.colour,
-        "linestyle": style,
+        "linestyle": (0, key.dashes),
         "linewidth": key.width,
         "zorder": 2 + key.width,
     }
     axes.plot(x, y, **look, **marker)  # type: ignore[arg-type]
 
 
-def _percent_ticks(axes: Axes, which: str, values: Float[np.ndarray, " values"]) -> None:
-    """Values that differ by rounding alone would get labels too long for the margin."""
-    middle = (np.nanmin(values) + np.nanmax(values)) / 2
-    if np.nanmax(values) - np.nanmin(values) < 4e-5:
-        axes.set(**{f"{which}lim": (middle - 2.2e-5, middle + 2.2e-5)})
-    getattr(axes, f"{which}axis").set_major_formatter(_Percent())
+def _widen(set_limits: Callable, values: Float[np.ndarray, " values"], least: float) -> None:
+    """Values that differ by rounding alone would look spread out, under very long labels."""
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    if highest - lowest < least:
+        middle = (lowest + highest) / 2
+        set_limits(middle - 0.55 * least, middle + 0.55 * least)
 
 
 def _date_ticks(axis: Axis) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxclsim.report import formats, wording
+from jaxclsim.report import formats
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.formats import counted, listed, number, percent
 
@@ -22,7 +22,7 @@ _AIMS = {
     "backtest": "Each investor names the return they wish for, and on every date of a calendar "
     "trades into the best portfolio whose past returns match that wish closely enough.",
     "allocate": "Each investor names the return they wish for. The best portfolio that matches "
-    "it is turned into whole shares. Each list spends the whole budget, so follow only one.",
+    "it is turned into whole shares. Every investor starts from the same budget.",
 }
 
 
@@ -38,7 +38,7 @@ def title(found: Findings) -> str:
 
 
 def lead(found: Findings) -> str:
-    return f"{_AIMS[found.task]} {wording.basis(found)}"
+    return _AIMS[found.task]
 
 
 def summary(found: Findings, investor: str) -> Summary:
@@ -62,10 +62,12 @@ def _choice(found: Findings, investor: str) -> Summary:
         )
     held = found.portfolio(investor)
     sentences = [
-        f"Most goes to {_largest(found, investor)}. In the past this mix returned "
+        f"The mix is led by {_largest(found, investor)}. In the past it returned "
         f"{percent(run['mean'], 2)} a {period} on average, and swung by about "
         f"{percent(run['volatility'], 1)} a {period}."
     ]
+    if run["status"] != "optimal":
+        sentences.append("It is the best that the search found; a better one may exist.")
     if run["relaxed"]:
         sentences.append("The match first asked for was out of reach, so a looser one was used.")
     if found.evaluation:
@@ -130,4 +132,4 @@ def _growth(found: Findings, investor: str) -> str:
         f"1 became {number(own['final_wealth'])}, with a worst fall of "
         f"{percent(own['max_drawdown'], 0)} on the way."
     )
-    return f"{growth} That is {'; '.join(comparisons)}." if comparisons else growth
+    return f"{growth} That is {', and '.join(comparisons)}." if comparisons else growth

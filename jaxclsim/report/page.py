@@ -12,17 +12,18 @@ from jaxclsim.report.formats import visible
 
 
 def report(found: Findings) -> str:
-    from jaxclsim.report.canvas import svg
+    from jaxclsim.report.canvas import styled, svg
     from jaxclsim.report.sections import sections
 
     salts = map(str, count())
-    return _render(
-        "report.html",
-        found,
-        title=opening.title(found),
-        sections=sections(found),
-        svg=lambda panel: Markup(svg(panel, next(salts))),
-    )
+    with styled():
+        return _render(
+            "report.html",
+            found,
+            title=opening.title(found),
+            sections=sections(found),
+            svg=lambda panel: Markup(svg(panel, next(salts))),
+        )
 
 
 def digest(found: Findings) -> str:
@@ -48,6 +49,7 @@ def _render(template: str, found: Findings, **parts: object) -> str:
     shared = {
         "source": found.context.source,
         "lead": opening.lead(found),
+        "basis": wording.basis(found),
         "summaries": [opening.summary(found, name) for name in found.featured],
         "cautions": wording.omitted(found) + wording.cautions(found),
         "colours": palette.colours(found),

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxclsim.model.fuzzy import FuzzyNumber
-from jaxclsim.report import marks, palette, seeds
+from jaxclsim.report import marks, palette, seeds, wording
 from jaxclsim.report.canvas import Key, Panel
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.palette import INK, MUTED
+from jaxclsim.report.palette import INK
 from jaxclsim.study.wealth import drawdown
 
+MOST_TRIANGLES = 12
 _MOST_ROWS = 15
 _MOST_FRONTS = 20
 _DASHED = (4, 2)
@@ -28,37 +30,41 @@ def weights(found: Findings) -> list[Panel]:
         shown = held.loc[order[:_MOST_ROWS]]
         if shown.empty:
             continue
-        part = f" (largest {_MOST_ROWS} of {len(order)})" if len(order) > _MOST_ROWS else ""
         draw = partial(marks.ribbons if found.steps else marks.bars, weights=shown, colour=colour)
-        xlabel = "weight"
-        if found.steps:
-            xlabel = "point, by rising CLSIM; " if found.task == "frontier" else ""
-            xlabel += f"a full row is {shown.to_numpy().max():.0%}"
-        panels.append(Panel(investor + part, draw, xlabel=xlabel, rows=list(shown.index)))
+        labels = ["point"] if found.task == "frontier" else []
+        labels += [f"full row: {shown.to_numpy().max():.0%}" if found.steps else "weight"]
+        labels += [f"top {len(shown)} of {len(order)}"] if len(order) > len(shown) else []
+        panels.append(Panel(investor, draw, xlabel=" · ".join(labels), rows=list(shown.index)))
     return panels
 
 
 def wish(found: Findings) -> list[Panel]:
     panels = []
+    span = _shared_span([found.profiles[name].ideal for name in found.featured])
     for investor, colour in _coloured(found, found.answers):
         profile = found.profiles[investor]
-        number = FuzzyNumber(*np.array(profile.ideal), np.float64(profile.attitude))
+        number = FuzzyNumber(*profile.ideal, profile.attitude)
         sequence = found.answers[investor].ideal_sequence.to_numpy()
         keys = [Key("wish", colour), Key("simulated returns", colour, width=8, opacity=0.3)]
-        draw = partial(marks.density, number=number, sequence=sequence, colour=colour)
-        panels.append(Panel(investor, draw, keys, f"return a {found.context.period}"))
+        draw = partial(marks.density, number=number, sequence=sequence, colour=colour, span=span)
+        xlabel, note = f"return a {found.context.period}", wording.wish(found, investor)
+        panels.append(Panel(investor, draw, keys, xlabel, note=note, left=0.2))
     return panels
 
 
 def tracking(found: Findings) -> list[Panel]:
     if found.fit is None:
         return []
-    panels = []
-    for investor, colour in _coloured(found, found.fit.returns.columns):
+    panels, sums = [], {}
+    for investor, _ in _coloured(found, found.fit.returns.columns):
         ideal = found.answers[investor].ideal_sequence.to_numpy()
-        sums = pd.DataFrame({"portfolio": found.fit.returns[investor], "ideal": ideal}).cumsum()
+        pair = pd.DataFrame({"portfolio": found.fit.returns[investor], "ideal": ideal})
+        sums[investor] = pair.cumsum()
+    span = _shared_span(list(sums.values()))
+    for investor, colour in _coloured(found, sums):
         keys = [Key("portfolio", colour, width=1.4), Key("ideal", INK, _DASHED, 1)]
-        panels.append(Panel(investor, partial(marks.paths, table=sums, keys=keys), keys))
+        draw = partial(marks.paths, table=sums[investor], keys=keys, span=span)
+        panels.append(Panel(investor, draw, keys))
     return panels
 
 
@@ -69,10 +75,10 @@ def wealth(found: Findings) -> list[Panel]:
     table = found.evaluation.wealth
     table = table[[name for name in table.columns if name in colours]]
     keys = [
-        Key(name, colours[name], dashes.get(name, ()), 0.9 if name in dashes else 1.5)
+        Key(name, colours[name], dashes.get(name, ()), 0.9 if name in dashes else 1.3)
         for name in table.columns
     ]
-    growth = partial(marks.paths, table=table, keys=keys, is_fraction=False)
+    growth = partial(marks.growth, table=table, keys=keys)
     falls = partial(marks.paths, table=-drawdown(table), keys=keys)
     return [Panel("Wealth, from 1", growth, keys), Panel("Fall from the last peak", falls, keys)]
 
@@ -91,12 +97,11 @@ def convergence(found: Findings) -> list[Panel]:
 
 def spread(found: Findings) -> list[Panel]:
     colours = palette.colours(found)
-    keys = [Key("seeds", MUTED, (1, 1), 5, 0.6), Key("median", INK)]
     return [
         Panel(
             figure.title,
             partial(marks.strips, spread=figure, colours=colours),
-            keys,
+            xlabel="dots: seeds · bar: median",
             rows=list(figure.values),
         )
         for key, figure in seeds.spreads(found).items()
@@ -108,7 +113,7 @@ def assets(found: Findings) -> list[Panel]:
     """The fuzzy numbers of the largest holdings, once for all investors who share them."""
     panels = []
     for investors, table in fuzzy_tables(found):
-        shown = table[:_MOST_ROWS]
+        shown = table[:MOST_TRIANGLES]
         title = f"As seen by {', '.join(investors)}" if investors != found.featured else ""
         draw = partial(marks.triangles, numbers=shown)
         xlabel = f"return a {found.context.period}"
@@ -145,6 +150,14 @@ def fuzzy_tables(found: Findings) -> list[tuple[list[str], pd.DataFrame]]:
         else:
             distinct.append(([investor], table))
     return distinct
+
+
+def _shared_span(values: list[Any]) -> list[float]:
+    """One range for panels side by side, so that they compare; none if it would dwarf a panel."""
+    if not values:
+        return []
+    lows, highs = np.array([(np.min(each), np.max(each)) for each in map(np.asarray, values)]).T
+    return [lows.min(), highs.max()] if highs.max() - lows.min() < 5 * (highs - lows).min() else []
 
 
 def _coloured(found: Findings, among: set | dict | pd.Index) -> list[tuple[str, str]]:

@@ -123,6 +123,6 @@ def _plain(value: Any) -> Any:
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
         if value.dtype.kind == "f":
-            return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+            return np.where(np.isfinite(value), value, np.array(None)).tolist()
         return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
     return value

@@ -27,7 +27,7 @@ class Card:
 
 @dataclass(frozen=True)
 class Section:
-    """Its parts appear in the order of these fields. `folded` tables open on a click."""
+    """`folded` tables open on a click, and are printed only then."""
 
     anchor: str
     title: str
@@ -37,12 +37,13 @@ class Section:
     tables: list[Table] = field(default_factory=list)
     bullets: list[str] = field(default_factory=list)
     command: str | None = None
+    pairs: list[tuple[str, str]] = field(default_factory=list)
     folded: dict[str, Table] = field(default_factory=dict)
 
 
 def sections(found: Findings) -> list[Section]:
     own = {"frontier": _front, "backtest": _walk}.get(found.task, _choice)
-    return [*own(found), *_seeds(found), _assets(found), _notes(found), _settings(found)]
+    return [*own(found), _seeds(found), _assets(found), _notes(found), _settings(found)]
 
 
 def _choice(found: Findings) -> Iterator[Section]:
@@ -73,7 +74,6 @@ def _choice(found: Findings) -> Iterator[Section]:
         "A wish is a range of returns, most credible at its peak. One return is drawn from it for "
         f"every {period} of the history, and those draws are the ideal sequence.",
         panels=plots.wish(found),
-        bullets=[f"{name}: {wording.wish(found, name)}" for name in found.featured],
     )
     if panels := plots.tracking(found):
         yield Section(
@@ -100,9 +100,7 @@ def _allocation(found: Findings, investor: str) -> Card:
     return Card(
         investor,
         tables.holdings(found, investor) if investor in found.weights else None,
-        wording.verdict(found, investor)
-        + wording.threshold_cost(found, investor)
-        + wording.seed_spread(found, investor),
+        [wording.limits(found, investor), *wording.remarks(found, investor)],
         found.answers[investor].advice,
     )
 
@@ -121,7 +119,7 @@ def _front(found: Findings) -> Iterator[Section]:
         "The points",
         "Mean and volatility are historical. The gap is how far a point's score can be below the "
         "best at its threshold.",
-        [Card(name, tables.front(found, name), [wording.wish(found, name)]) for name in traced],
+        [Card(name, tables.front(found, name), _mandate(found, name)) for name in traced],
     )
     yield Section(
         "allocations",
@@ -148,10 +146,14 @@ def _walk(found: Findings) -> Iterator[Section]:
         "allocations",
         "Latest allocations",
         cards=[
-            Card(name, tables.latest_holdings(found, name), [wording.wish(found, name)])
+            Card(name, tables.latest_holdings(found, name), _mandate(found, name))
             for name in found.featured
         ],
     )
+
+
+def _mandate(found: Findings, investor: str) -> list[str]:
+    return [wording.wish(found, investor), wording.limits(found, investor)]
 
 
 def _out_of_sample(found: Findings) -> Iterator[Section]:
@@ -171,7 +173,7 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
     yield Section(
         "statistics",
         "Statistics out of sample",
-        "Final wealth and the worst fall (maximum drawdown) cover the whole span. Yearly figures "
+        "The worst fall is the maximum drawdown. Yearly figures "
         f"count {found.context.periods_per_year:.4g} {period}s to a year.",
         tables=[tables.performance(found), tables.moments(found)],
         bullets=[
@@ -184,27 +186,34 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
     )
 
 
-def _seeds(found: Findings) -> Iterator[Section]:
-    if spreads := seeds.spreads(found):
-        yield Section(
-            "seeds",
-            f"Spread over {found.seeds:,} seeds",
-            "Each seed draws another ideal sequence from the same wish, so this spread is the part "
-            "of the answer that is chance. Seeds without a feasible portfolio are not counted.",
-            panels=plots.spread(found),
-            tables=[seeds.table(spread) for spread in spreads.values()],
-        )
+def _seeds(found: Findings) -> Section:
+    reason = "Each seed draws another ideal sequence from the same wish, "
+    if found.seeds < 2:
+        hint = "and this run had only one. Add seeds=64 to see how much of the answer is chance."
+        return Section("seeds", "Spread over seeds", reason + hint)
+    return Section(
+        "seeds",
+        f"Spread over {found.seeds:,} seeds",
+        f"{reason}so this spread is the part of the answer that is chance. Seeds without a "
+        "portfolio are not counted.",
+        panels=plots.spread(found),
+        tables=[seeds.table(spread) for spread in seeds.spreads(found).values()],
+    )
 
 
 def _assets(found: Findings) -> Section:
-    folded = {}
+    largest, folded = [], {}
     for investors, numbers in plots.fuzzy_tables(found):
         shown = numbers[:_MOST_ASSETS]
         extent = "All" if len(shown) == len(numbers) else f"{len(shown)} of the"
         whose = f", as seen by {', '.join(investors)}" if investors != found.featured else ""
         columns = {key.capitalize(): shown[key].map(percent) for key in shown.columns}
         table = tables.build({"Asset": list(shown.index)} | columns)
-        folded[f"{extent} {len(numbers):,} assets{whose}"] = table
+        largest.append(
+            Table(table.header, table.rows[: plots.MOST_TRIANGLES], f"In figures{whose}")
+        )
+        if len(numbers) > plots.MOST_TRIANGLES:
+            folded[f"{extent} {len(numbers):,} assets{whose}"] = table
     when = ", as on the last date of trading" if found.task == "backtest" else ""
     return Section(
         "assets",
@@ -213,6 +222,7 @@ def _assets(found: Findings) -> Section:
         f"a high value{when}. The wider its triangle, the less certain the return. The largest "
         "holdings come first.",
         panels=plots.assets(found),
+        tables=largest,
         folded=folded,
     )
 
@@ -223,17 +233,13 @@ def _notes(found: Findings) -> Section:
 
 
 def _settings(found: Findings) -> Section:
-    rows = [list(pair) for pair in _flattened(found.context.settings)]
-    caption = f"The first {_MOST_SETTINGS} settings" if len(rows) > _MOST_SETTINGS else ""
+    pairs = list(_flattened(found.context.settings))
     command = found.context.command
-    return Section(
-        "settings",
-        "Settings",
-        "A setting that is not listed adapts to the data."
-        + (" The command below repeats the run." if command else " The run came from Python."),
-        tables=[Table(["Setting", "Value"], rows[:_MOST_SETTINGS], caption, prose=True)],
-        command=command,
-    )
+    text = "This command repeats the run." if command else "The run was started from Python."
+    text += " A setting that is not listed was left at its default."
+    if len(pairs) > _MOST_SETTINGS:
+        text = f"The first {_MOST_SETTINGS} settings; result.json holds them all."
+    return Section("settings", "Settings", text, command=command, pairs=pairs[:_MOST_SETTINGS])
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from jaxclsim.report import formats
@@ -29,8 +30,8 @@ def spreads(found: Findings) -> dict[str, Spread]:
     four_places = partial(formats.number, decimals=4)
     figures: dict[str, tuple[str, Callable[[float], str], bool]] = {
         "expected_return": ("Score", formats.score, True),
-        "gap": ("Gap at most", formats.gap, True),
         "final_wealth": ("Final wealth", formats.number, False),
+        "gap": ("Gap at most", formats.gap, True),
         "max_drawdown": ("Worst fall", partial(formats.percent, decimals=1), True),
     }
     if found.task == "frontier":
@@ -44,7 +45,7 @@ def spreads(found: Findings) -> dict[str, Spread]:
     return {
         key: Spread(title, {name: rows[key] for name, rows in own.items()}, show, is_fraction)
         for key, (title, show, is_fraction) in figures.items()
-        if key in table and own
+        if key in table and own and np.isfinite(table[key]).any()
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from jaxclsim.report import formats
@@ -118,6 +119,23 @@ def front_weights(found: Findings, investor: str) -> Table:
     return build({"Point": list(points.columns), "Weights": lines}, prose=True)
 
 
+def front_sample(found: Findings, investor: str, most: int) -> Table:
+    """The weights at evenly spaced points, a column each."""
+    limits = found.profiles[investor].assets.rename(index=str)
+    points = found.weights[investor]
+    chosen = points.iloc[
+        :, np.unique(np.linspace(0, points.shape[1] - 1, most).round().astype(int))
+    ]
+    sizes = chosen.sum(axis=1)
+    assets = sizes[sizes > 0].sort_values(ascending=False, kind="stable").index
+    columns = {
+        f"Point {point}": percentages(weights[weights > 0], limits).reindex(assets, fill_value="")
+        for point, weights in chosen.items()
+    }
+    caption = "Weights" if chosen.shape == points.shape else "Weights (weights.csv has every point)"
+    return build({"Asset": list(assets)} | columns, caption=caption)
+
+
 def baseline_weights(found: Findings) -> Table:
     assert found.evaluation is not None
     portfolios = found.evaluation.baseline_weights
@@ -143,7 +161,7 @@ def performance(found: Findings) -> Table:
             "yearly_sharpe": ("Yearly Sharpe", number),
             "yearly_sortino": ("Yearly Sortino", number),
         },
-        "",
+        "The whole span",
     )
 
 
@@ -158,7 +176,7 @@ def moments(found: Findings) -> Table:
             "kurtosis": ("Kurtosis", number),
             "period_target": (f"Sortino target a {period}", percent),
         },
-        f"The returns of single {period}s",
+        f"Single {period}s",
     )
 
 
@@ -183,7 +201,8 @@ def proofs(found: Findings) -> Table:
         "Score": runs["expected_return"].map(formats.score),
         "Bound": runs["bound"].map(formats.score),
         "Gap at most": runs["gap"].map(formats.gap),
-        "Generations": runs["generations"],
+        # The soft hyphen lets the table fit a phone.
+        "Genera\xadtions": runs["generations"],
     }
     return build(columns, by_portfolio=True)
 

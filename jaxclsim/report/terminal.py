@@ -12,7 +12,7 @@ from jaxclsim.report.findings import Findings
 from jaxclsim.report.formats import visible
 from jaxclsim.report.tables import Table
 
-_OVERVIEW_ROWS = 50
+_OVERVIEW_ROWS, _FRONT_COLUMNS = 50, 6
 
 
 class _Printer:
@@ -87,7 +87,7 @@ def show(found: Findings) -> None:
     colours = palette.colours(found)
     for investor in found.featured:
         out.heading(investor, colours[investor])
-        out.say(wording.wish(found, investor))
+        out.say(wording.wish(found, investor), wording.limits(found, investor))
         {"frontier": _front, "backtest": _walk}.get(found.task, _choice)(out, found, investor)
     if found.answers and wording.omitted(found):
         out.heading("Investors")
@@ -111,8 +111,7 @@ def _choice(out: _Printer, found: Findings, investor: str) -> None:
     if investor in found.weights:
         out.table(tables.holdings(found, investor))
         out.say("")
-    out.say(*wording.verdict(found, investor), *wording.threshold_cost(found, investor))
-    out.say(*wording.seed_spread(found, investor))
+    out.say(*wording.remarks(found, investor))
     for advice in found.answers[investor].advice:
         out.say("", advice.text)
         if advice.override:
@@ -127,6 +126,7 @@ def _front(out: _Printer, found: Findings, investor: str) -> None:
         out.say("No portfolio was found that meets the limits on holdings.")
     else:
         out.table(tables.front(found, investor))
+        out.table(tables.front_sample(found, investor, _FRONT_COLUMNS))
 
 
 def _walk(out: _Printer, found: Findings, investor: str) -> None:

@@ -30,17 +30,33 @@ def wish(found: Findings, investor: str) -> str:
     profile = found.profiles[investor]
     low, mode, high = map(percent, profile.ideal)
     mood = "optimistic" if profile.attitude < 1 else "pessimistic"
-    mood = "neutral" if profile.attitude == 1 else mood
+    attitude = f", with attitude {profile.attitude:g} ({mood})" if profile.attitude != 1 else ""
     return (
         f"Wishes for {low} to {high} a {found.context.period}, most likely {mode}"
-        f"{' (placed from the data)' if profile.automatic else ''}, "
-        f"with attitude {profile.attitude:g} ({mood})."
+        f"{' (placed from the data)' if profile.automatic else ''}{attitude}."
     )
 
 
-def verdict(found: Findings, investor: str) -> list[str]:
+def limits(found: Findings, investor: str) -> str:
+    profile = found.profiles[investor]
+    allowed = profile.assets[profile.assets["max_weight"] > 0]
+    lower, upper = allowed["min_weight"], allowed["max_weight"]
+    most = f" and at most {profile.max_assets}" if profile.max_assets else ""
+    bounds = f"each from {100 * lower.min():.4g}% to {100 * upper.max():.4g}%"
+    if lower.nunique() > 1 or upper.nunique() > 1:
+        bounds = "each within its own bounds"
+    return f"Must hold at least {counted(profile.min_assets, 'asset')}{most}, {bounds}."
+
+
+def remarks(found: Findings, investor: str) -> list[str]:
+    """What is said of the run shown, beyond its weights."""
+    parts = (_verdict, _threshold_cost, _seed_count)
+    return [sentence for part in parts for sentence in part(found, investor)]
+
+
+def _verdict(found: Findings, investor: str) -> list[str]:
     """The status of the run shown, with its CLSIM and its proof."""
-    run = found.shown_of(investor).iloc[0]
+    run, profile = found.shown_of(investor).iloc[0], found.profiles[investor]
     status = run["status"].replace("_", " ").capitalize()
     threshold = f"{run['min_clsim']:.4g}"
     if not run["feasible"]:
@@ -56,14 +72,14 @@ def verdict(found: Findings, investor: str) -> list[str]:
     if not run["gap"] < float("inf"):
         proof = "It meets every limit, without proof that it is the best; solver=exact seeks one."
     return [
-        f"The score, or fuzzy expected return, is {formats.score(run['expected_return'])}.",
-        f"CLSIM is {number(run['clsim'], 4)} under {found.profiles[investor].measure} "
-        f"(threshold {threshold}{lowered}).",
+        f"Score (fuzzy expected return): {formats.score(run['expected_return'])}.",
+        f"CLSIM: {number(run['clsim'], 4)} (threshold {threshold}{lowered}; "
+        f"measure {profile.measure}; closeness weight {profile.closeness_weight:g}).",
         f"{status}. {proof}",
     ]
 
 
-def threshold_cost(found: Findings, investor: str) -> list[str]:
+def _threshold_cost(found: Findings, investor: str) -> list[str]:
     price = found.answers[investor].threshold_price
     if price is None or pd.isna(price):
         return []
@@ -71,45 +87,50 @@ def threshold_cost(found: Findings, investor: str) -> list[str]:
         return ["A slightly tighter threshold would cost nothing."]
     points = -100 * price * THRESHOLD_STEP
     cost = f"about {points:.4f}" if points >= 0.00005 else "less than 0.0001"
-    return [
-        f"At the margin, a threshold {THRESHOLD_STEP:g} tighter costs {cost} percentage points "
-        "of score."
-    ]
+    return [f"A threshold {THRESHOLD_STEP:g} tighter would cost {cost} percentage points of score."]
 
 
-def seed_spread(found: Findings, investor: str) -> list[str]:
+def _seed_count(found: Findings, investor: str) -> list[str]:
     runs = found.runs_of(investor)
     if len(runs) < 2:
         return []
     shown = found.shown_of(investor)["seed"].iloc[0]
-    return [f"Seed {shown} is shown; {runs['feasible'].sum():,} of {len(runs):,} are feasible."]
+    return [f"Feasible in {runs['feasible'].sum():,} of {len(runs):,} seeds. This is seed {shown}."]
 
 
 def cautions(found: Findings) -> list[str]:
     """What a reader must know before acting on the figures."""
-    period = found.context.period
     lines = [
-        "The score (fuzzy expected return) ranks portfolios. It is not a forecast, and must not "
-        "be turned into a yearly figure: see the historical mean beside it."
+        "The score (fuzzy expected return) only ranks portfolios. It is not a forecast, so never "
+        "turn it into a yearly figure."
     ]
-    if any(profile.measure == "area" for profile in found.profiles.values()):
-        lines.append(
-            "CLSIM under the measure area does not see volatility: a portfolio that swings wildly "
-            "can match a wish as well as a calm one. The measures downside and path do see it."
+    if found.evaluation:
+        lines.insert(
+            0,
+            "Results out of sample are flattered if the list of assets holds only survivors, and "
+            "against an index that leaves out dividends.",
         )
-        shifts = {
-            name: shift
-            for name, answer in found.answers.items()
-            if name in found.featured and (shift := answer.day_shift) is not None
-        }
-        moves = [f"{percent(shift, 0)} for {name}" for name, shift in shifts.items()]
-        moved = f"Starting the window one {period} later changes the portfolio by "
-        lines.append(
-            (f"{moved}{listed(moves)}. " if moves else "")
-            + f"The shape term of area hangs on the first {period}; that of model.measure=downside "
-            "or model.measure=path does not."
-        )
-    return lines
+    under_area = [profile for profile in found.profiles.values() if profile.measure == "area"]
+    if not under_area:
+        return lines
+    lines.append(
+        "CLSIM is the match between a portfolio and a wish. Its measure here, area, does not see "
+        "volatility: a wildly swinging portfolio can match as well as a calm one."
+    )
+    period = found.context.period
+    shifts = [(name, answer.day_shift) for name, answer in found.answers.items()]
+    moves = [
+        f"{percent(shift, 0)} for {name}"
+        for name, shift in shifts[: len(found.featured)]
+        if shift is not None
+    ]
+    parts = []
+    if any(profile.closeness_weight < 1 for profile in under_area):
+        parts.append(f"That measure also leans heavily on the first {period} of the history.")
+    if moves:
+        parts.append(f"Starting one {period} later changes the portfolio by {listed(moves)}.")
+    parts.append("For a match that sees risk, use model.measure=downside or model.measure=path.")
+    return [*lines, " ".join(parts)]
 
 
 def omitted(found: Findings) -> list[str]:

@@ -40,7 +40,7 @@ def _gap_notes(quotes: pd.DataFrame) -> list[str]:
     notes = [
         f"{asset} has no price after {quotes[asset].last_valid_index():%Y-%m-%d}. It counts as "
         "sold at that last price, and the cash earns nothing; a real delisting may pay less."
-        for asset in quotes.columns[ended.iloc[-1]]
+        for asset in quotes.columns[ended.to_numpy(bool)[-1]]
     ]
     if halts.any():
         counts = ", ".join(f"{asset} ({count})" for asset, count in halts[halts > 0].items())

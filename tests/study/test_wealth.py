@@ -55,3 +55,9 @@ def test_a_holding_without_a_purchase_price_is_refused():
 def test_drawdown_is_the_fall_from_the_highest_value_so_far():
     found = drawdown(pd.DataFrame({"me": [1, 0.9, 2, 1.5, 3]}))
     assert found["me"].tolist() == pytest.approx([0, 0.1, 0, 0.25, 0])
+
+
+def test_no_portfolio_at_all_gives_an_empty_table():
+    prices = pd.DataFrame({"A": [1.0, 2.0]}, pd.date_range("2020-01-01", periods=2))
+    wealth, notes = buy_and_hold(pd.DataFrame(columns=["A"], dtype=float), prices)
+    assert (wealth.shape, notes) == ((2, 0), [])

@@ -1,0 +1,161 @@
+"""Records built without a solver, so that these tests compile nothing."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxclsim.report.results import present
+from jaxclsim.study import records
+from jaxclsim.study.shares import Allocation, allocate
+from jaxclsim.study.statistics import statistics
+from jaxclsim.study.wealth import buy_and_hold
+
+ASSETS = ["<b>x</b>", "$a$", "[red]", "=1+1", "贵州茅台", "0700", "NA", "_low"]
+INVESTORS = ["bold", "<i>$b$[blue]稳健", "dreamer"]
+OVERRIDE = "'investors.dreamer.ideal=[0.000123456789,0.001234567891,0.003456789012]' " + "x" * 30
+PERIODS = 120
+
+
+def market(assets):
+    names = (ASSETS + [f"A{number}" for number in range(assets)])[:assets]
+    moves = np.random.default_rng(0).normal(0.001, 0.02, (PERIODS + 61, assets))
+    dates = pd.bdate_range("2019-07-01", periods=len(moves), name="date")
+    prices = pd.DataFrame(50 * np.cumprod(1 + moves, axis=0), dates, names)
+    return prices.pct_change().iloc[1 : PERIODS + 1], prices.iloc[PERIODS:]
+
+
+def context():
+    notes = ["<b>x</b> was listed late, and [red] never moves."]
+    settings = {"task": "optimize", "model": {"min_clsim": 0.75, "max_assets": None}}
+    return records.Context("<u>my</u>.csv", "day", 252.0, notes, settings, "jaxclsim 'a=<b>'")
+
+
+def profiles(returns, investors):
+    low, mode, high = np.percentile(returns, [5, 50, 95], axis=0)
+    columns = {"low": low, "mode": mode, "high": high, "attitude": 1.0}
+    columns |= {"expected_return": (low + 2 * mode + high) / 4, "min_weight": 0.01}
+    assets = pd.DataFrame(columns | {"max_weight": 0.5}, returns.columns.rename("asset"))
+    ideal = (0.0005, 0.0015, 0.003)
+    return {
+        name: records.Profile(name, ideal, 1.0, True, 0.001625, "area", 0.8, 5, None, assets)
+        for name in investors
+    }
+
+
+def runs(returns, **levels):
+    """A run for every combination of the levels. The dreamer never has a portfolio."""
+    table = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    rng, feasible = np.random.default_rng(1), (table["investor"] != "dreamer").to_numpy()
+    score = np.where(feasible, rng.uniform(0.001, 0.002, len(table)), np.nan)
+    table = table.assign(
+        status=np.where(feasible, "optimal", "infeasible"),
+        feasible=feasible,
+        expected_return=score,
+        bound=np.where(feasible, score * 1.00002, -np.inf),
+        gap=np.where(feasible, 2.01e-5, np.inf),
+        clsim=np.where(feasible, 0.75, 0.53),
+        min_clsim=0.75,
+        relaxed=False,
+        generations=30,
+        mean=score / 2,
+        volatility=score * 10,
+    )
+    solved = np.flatnonzero(feasible)
+    holdings = {
+        "run": np.repeat(solved, len(ASSETS)),
+        "asset": pd.Categorical(ASSETS * len(solved), returns.columns),
+        "weight": (0.02 + 0.84 * rng.dirichlet([4] * len(ASSETS), len(solved))).ravel(),
+    }
+    return records.Runs(table, pd.DataFrame(holdings))
+
+
+def evaluation(portfolios, later):
+    equal = pd.DataFrame(1 / later.shape[1], ["equal weights"], later.columns)
+    wealth, _ = buy_and_hold(pd.concat([pd.DataFrame(portfolios).T, equal]).fillna(0.0), later)
+    wealth["index"] = 1.001 ** np.arange(len(wealth))
+    figures = statistics(wealth.pct_change().iloc[1:], 252)
+    return records.Evaluation(wealth, figures, ["equal weights", "index"], equal)
+
+
+def optimization(seeds=3, assets=8, investors=INVESTORS):
+    returns, later = market(assets)
+    solved = runs(returns, investor=investors, seed=range(seeds))
+    solved.table["final_wealth"] = 1 + 100 * solved.table["expected_return"]
+    solved.table["max_drawdown"] = 50 * solved.table["expected_return"]
+    draws = np.random.default_rng(2).triangular(0.0005, 0.0015, 0.003, PERIODS)
+    ideal, answers = pd.Series(draws, returns.index), {}
+    for place, name in enumerate(investors):
+        history = np.array([[0, -np.inf, np.inf], [10, 0.001, 0.0021], [30, 0.002, 0.002]])
+        answers[name] = records.Answer(place * seeds, ideal, history, -0.0012, 0.45)
+    if "dreamer" in answers:
+        advice = [records.Advice("Move it within reach:", OVERRIDE)]
+        history = np.array([[0, -np.inf, np.inf]])
+        answers["dreamer"] = records.Answer(answers["dreamer"].run, ideal, history, advice=advice)
+    held = {name: solved.weights(one.run) for name, one in answers.items() if name != "dreamer"}
+    wishes = profiles(returns, investors)
+    return records.Optimization(
+        context(), returns, wishes, solved, answers, evaluation(held, later)
+    )
+
+
+def frontier(investors=INVESTORS[:2]):
+    returns, _ = market(8)
+    solved = runs(returns, investor=investors, seed=range(2), point=range(4))
+    solved.table["clsim"] = 0.6 + 0.1 * solved.table["point"]
+    solved.table["expected_return"] -= 0.001 * solved.table["point"]
+    return records.Frontier(context(), returns, profiles(returns, INVESTORS), solved)
+
+
+def backtest():
+    returns, later = market(8)
+    solved = runs(returns, investor=INVESTORS, seed=range(2), date=later.index[:-1:20])
+    solved.table["fallback"] = np.where(solved.table["feasible"], "", "cash")
+    solved.table[["turnover", "cost"]] = 0.5, 0.0005
+    outcomes = solved.table.drop_duplicates(["investor", "seed"], ignore_index=True)
+    outcomes = outcomes[["investor", "seed", "turnover", "cost"]].assign(
+        final_wealth=np.linspace(1, 1.2, 6), max_drawdown=0.1, fallbacks=[0, 0, 0, 0, 3, 3]
+    )
+    held = {name: solved.weights(6 * place) for place, name in enumerate(INVESTORS)}
+    wishes = profiles(returns, INVESTORS)
+    return records.Backtest(context(), wishes, solved, outcomes, evaluation(held, later))
+
+
+def allocation():
+    chosen, prices = optimization(seeds=1), market(9)[1].iloc[-1]
+    orders = {
+        name: allocate(chosen.runs.weights(run), prices, 1e4, pd.Series({"A0": 20}), 0.001, 1)
+        for run, name in enumerate(INVESTORS[:2])
+    }
+    return Allocation(chosen, orders, prices.name)
+
+
+TASKS = {
+    "optimize": optimization,
+    "frontier": frontier,
+    "backtest": backtest,
+    "allocate": allocation,
+}
+
+
+@pytest.fixture(scope="session")
+def made():
+    """The builders and names above, which test modules cannot import."""
+    return SimpleNamespace(**TASKS, assets=ASSETS, investors=INVESTORS, override=OVERRIDE)
+
+
+@pytest.fixture(scope="session")
+def saved(tmp_path_factory):
+    """Each task's result, with the folder that it was saved in."""
+    results = {}
+    for task, build in TASKS.items():
+        folder, result = tmp_path_factory.mktemp(task), present(build())
+        result.save(folder)
+        results[task] = SimpleNamespace(result=result, folder=folder)
+    return results
+
+
+@pytest.fixture(params=list(TASKS))
+def each(request, saved):
+    return saved[request.param]
