@@ -82,13 +82,11 @@ def paths(axes: Axes, table: pd.DataFrame, keys: list[Key], span: Sequence[float
     axes.yaxis.set_major_formatter(_Percent())
 
 
-def growth(axes: Axes, table: pd.DataFrame, keys: list[Key]) -> None:
+def growth(axes: Axes, table: pd.DataFrame, keys: list[Key], log: bool) -> None:
     paths(axes, table, keys)
-    lowest, highest = table.min(axis=None), table.max(axis=None)
-    # On a linear scale, decades of growth would flatten all but the last years.
-    if highest > 10 * lowest > 0:
+    if log:
         axes.set_yscale("log")
-        steps = (1, 2, 5) if highest < 500 * lowest else (1,)
+        steps = (1, 2, 5) if table.max(axis=None) < 500 * table.min(axis=None) else (1,)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter("{x:,g}")

@@ -78,9 +78,12 @@ def wealth(found: Findings) -> list[Panel]:
         Key(name, colours[name], dashes.get(name, ()), 0.9 if name in dashes else 1.3)
         for name in table.columns
     ]
-    growth = partial(marks.growth, table=table, keys=keys)
+    # On a linear scale, decades of growth would flatten all but the last years.
+    log = table.max(axis=None) > 10 * table.min(axis=None) > 0
+    title = "Wealth, from 1 (log scale)" if log else "Wealth, from 1"
+    growth = partial(marks.growth, table=table, keys=keys, log=log)
     falls = partial(marks.paths, table=-drawdown(table), keys=keys)
-    return [Panel("Wealth, from 1", growth, keys), Panel("Fall from the last peak", falls, keys)]
+    return [Panel(title, growth, keys), Panel("Fall from the last peak", falls, keys)]
 
 
 def convergence(found: Findings) -> list[Panel]:

@@ -128,3 +128,10 @@ def test_long_names_stay_distinct_in_a_plot(made):
     (axes, _) = present(made.optimize(investors=names)).plot("seeds").axes
     labels = [label.get_text() for label in axes.get_yticklabels()]
     assert labels == ["The family'…an A", "The family'…an B"]
+
+
+@pytest.mark.parametrize(("last", "scale"), [(2, "linear"), (50, "log")])
+def test_long_growth_is_drawn_on_a_log_scale(made, last, scale):
+    record = made.optimize()
+    record.evaluation.wealth.iloc[-1, 0] = last
+    assert present(record).plot("wealth").axes[0].get_yscale() == scale
