@@ -1,5 +1,8 @@
 # @package _global_
 # Section 5.1.1. The threshold and the optimist's ideal are the paper's; the rest are our choices.
+defaults:
+  - override /investors: nasdaq100
+
 data:
   # The close of 2015 gives the first return of 2016.
   start: 2015-12-31
@@ -23,8 +26,3 @@ model:
   min_assets: 10
   min_weight: 0.01
   max_weight: 0.3
-
-investors:
-  optimist: {ideal: [0.001, 0.002, 0.005]}
-  neutral: {ideal: [0.0005, 0.0015, 0.003]}
-  pessimist: {ideal: [0.0002, 0.0007, 0.0012]}

@@ -1,5 +1,8 @@
 # @package _global_
 # Section 5.3. The closeness weight and the threshold are the paper's; the rest are our choices.
+defaults:
+  - override /investors: nifty50
+
 data:
   # The close of 2015 gives the first return of 2016.
   start: 2015-12-31
@@ -24,8 +27,3 @@ model:
   min_assets: 10
   min_weight: 0.01
   max_weight: 0.3
-
-investors:
-  optimist: {ideal: [0.0005, 0.001, 0.002], attitude: 0.5}
-  neutral: {ideal: [0.0005, 0.001, 0.002], attitude: 1.0}
-  pessimist: {ideal: [0.0005, 0.001, 0.002], attitude: 2.0}

@@ -11,6 +11,7 @@ from typing import Any
 from hydra import version
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -22,12 +23,7 @@ from jaxclsim.cli import schema
 from jaxclsim.errors import InputError
 from jaxclsim.study import rules
 
-_TYPES = {"Integer": "a whole number", "Float": "a number"}
-_OWNERS = {
-    "frontier": "task=frontier",
-    "backtest": "task=backtest",
-    "allocate": "task=allocate",
-}
+_TYPES = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
 
 
 @contextmanager
@@ -39,7 +35,8 @@ def application(config_dir: str | None, config_name: str, overrides: list[str]) 
     if config_dir is not None:
         if not Path(config_dir).is_dir():
             raise InputError(f"--config-dir names {config_dir}, which is not a folder.")
-        search_path.append("command-line", f"file://{Path(config_dir).resolve()}")
+        own = f"file://{Path(config_dir).resolve()}"
+        search_path.prepend("command-line", own, anchor=SearchPathQuery(provider="schema"))
     hydra = Hydra.create_main_hydra2("jaxclsim", search_path)
     try:
         yield hydra
@@ -91,7 +88,7 @@ def _unknown_key(key: str, config: DictConfig) -> str | None:
     for depth, part in enumerate(parts):
         group = ".".join(parts[:depth])
         if not isinstance(section, dict):
-            return f"The {group} settings need {_OWNERS[group]}." if group in _OWNERS else None
+            return None
         if group == "investors" and part not in section:
             return (
                 f"There is no investor {part}, only {', '.join(section)}. Use investors=single "

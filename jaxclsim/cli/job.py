@@ -10,6 +10,7 @@ from typing import Any
 import jax
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
+from jax.experimental import multihost_utils
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -20,9 +21,10 @@ from jaxclsim.cli.sweep import summarise
 from jaxclsim.errors import InputError
 from jaxclsim.report.results import Result
 from jaxclsim.study import rules
+from jaxclsim.study.settings import Account, Front, Schedule
 
 DONE, BAD_INPUT, INFEASIBLE = 0, 2, 3
-_TASK_SECTIONS = ("frontier", "backtest", "allocate")
+_TASK_SECTIONS = {"frontier": Front, "backtest": Schedule, "allocate": Account}
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def run_job(flags: list[str], config: DictConfig) -> Outcome:
 def _run(flags: list[str], config: Any) -> Outcome:
     hydra = HydraConfig.get()
     folder, sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
-    _check(config)
+    _check(config, sweep)
     runtime.configure(config)
     earlier = folder
     if config["resume"] is not None:
@@ -71,10 +73,14 @@ def _run(flags: list[str], config: Any) -> Outcome:
         raise
 
     status = DONE if result.feasible else INFEASIBLE
-    if jax.process_index() != 0:
-        return Outcome(status, silent=True)
-    written = result.save(folder, report=config["report"])
+    leads = jax.process_index() == 0
+    written = result.save(folder, report=config["report"]) if leads else []
+    if jax.process_count() > 1:
+        # Hosts may share the checkpoint, so none clears it until the result is safe.
+        multihost_utils.sync_global_devices("saved")
     shutil.rmtree(earlier / "checkpoint", ignore_errors=True)
+    if not leads:
+        return Outcome(status, silent=True)
     if sweep:
         print(f"Job {hydra.job.num} is done.", file=sys.stderr, flush=True)
         return Outcome(status, summarise(result), result.notes)
@@ -83,8 +89,8 @@ def _run(flags: list[str], config: Any) -> Outcome:
     return Outcome(status)
 
 
-def _check(config: dict[str, Any]) -> None:
-    """What Hydra lets through: keys added with +, and settings of another task."""
+def _check(config: dict[str, Any], sweep: bool) -> None:
+    """Refuse what Hydra lets through, and take out the sections of the other tasks."""
     for kind, section, group in [
         (Config, config, ""),
         (Source, config.get("data", {}), "data"),
@@ -96,8 +102,9 @@ def _check(config: dict[str, Any]) -> None:
         for key in set(known) - set(section):
             raise InputError(f"{group}.{key} cannot be removed.".lstrip("."))
     rules.one_of("optimize", *_TASK_SECTIONS).check("task", config["task"])
-    for task in _TASK_SECTIONS:
-        if config[task] is not None and config["task"] != task:
+    for task, kind in _TASK_SECTIONS.items():
+        # A sweep may run several tasks with the same settings.
+        if config["task"] != task and config.pop(task) != vars(kind()) and not sweep:
             raise InputError(f"The {task} settings need task={task}.")
     rules.SEED.check("seed", config["seed"])
     rules.COUNT.check("seeds", config["seeds"])

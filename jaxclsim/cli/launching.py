@@ -17,7 +17,7 @@ from jaxclsim.errors import InputError
 
 def launch(arguments: argparse.Namespace) -> int:
     many = arguments.multirun or "hydra.mode=MULTIRUN" in arguments.overrides
-    overrides = [for_hydra(each, many) for each in arguments.overrides]
+    overrides = for_hydra(arguments.overrides, many)
     folder, name = arguments.config_dir, arguments.config_name
     flags = [] if folder is None else ["--config-dir", folder]
     flags += [] if name == "config" else ["--config-name", name]

@@ -1,4 +1,4 @@
-"""The entry point. It loads the libraries only once there is work, so that --help is quick."""
+"""The entry point. Hydra and pandas are loaded only once there is work for them."""
 
 import argparse
 import sys

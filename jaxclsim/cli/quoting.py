@@ -12,11 +12,26 @@ _PATH = re.compile(
 _FOLDER = re.compile(r"hydra\.(run|sweep)\.dir|data\.cache|resume|compile_cache")
 _TEXT = re.compile(r"data\.(column|sheet|decimal|index_ticker)|distributed\.coordinator")
 _BY_NAME = re.compile(r"(model|investors\.[^.]+)\.(attitudes|group_min|group_max)")
+_ADDED_INVESTOR = re.compile(r"\++investors\.([^.=]+)[.=]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _PLAIN = re.compile(r"(?!(inf|nan)$)[a-z_/][\w/.-]*", re.ASCII | re.IGNORECASE)
 
 
-def for_hydra(override: str, sweep: bool) -> str:
+def for_hydra(overrides: list[str], sweep: bool) -> list[str]:
+    """The overrides of a command, in a form that Hydra takes."""
+    added = [_ADDED_INVESTOR.match(override) for override in overrides]
+    # Hydra can add to a typed mapping only by merging. After that every setting exists, and a
+    # single + would refuse to replace a default.
+    entries = ",".join(dict.fromkeys(f"{new[1]}:{{}}" for new in added if new))
+    rewritten = [
+        _rewritten(f"++{override.lstrip('+')}" if new else override, sweep)
+        for override, new in zip(overrides, added, strict=True)
+    ]
+    merge = f"+investors={{{entries}}}"
+    return [merge, *rewritten] if entries and merge not in rewritten else rewritten
+
+
+def _rewritten(override: str, sweep: bool) -> str:
     """One key=value, quoted where needed. A value already in quotes is left as it is."""
     head, equals, value = override.partition("=")
     key = head.lstrip("+")
@@ -66,7 +81,8 @@ def _split(value: str) -> list[str]:
 def _path(text: str, numbers: bool) -> str:
     if _exists(text):
         # OmegaConf would read ${...} in the file's name as a reference to another key.
-        return _quoted(text.replace("${", r"\${"))
+        text = text.replace("${", r"\${")
+        return f'"{text}"' if text.lower() in ("true", "false", "null") else _quoted(text)
     return text if (numbers and _NUMBER.fullmatch(text)) or text[:1] in "'\"" else _quoted(text)
 
 

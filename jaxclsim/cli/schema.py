@@ -52,9 +52,9 @@ class Config:
     model: Model = field(default_factory=Model)
     solver: Any = None
     baselines: Baselines = field(default_factory=Baselines)
-    frontier: Front | None = None
-    backtest: Schedule | None = None
-    allocate: Account | None = None
+    frontier: Front = field(default_factory=Front)
+    backtest: Schedule = field(default_factory=Schedule)
+    allocate: Account = field(default_factory=Account)
     seed: int = 0
     seeds: int = 1
     report: bool = True

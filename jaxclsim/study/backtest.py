@@ -40,12 +40,14 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     owners = _owners(list(profiles), seeds, rivals)
     watched = owners.drop_duplicates("investor")["investor"]
     accounts = Accounts(len(owners), prices.shape[1], schedule.cost, list(watched.index))
-    parts, held, admitted = [], [], {}
+    parts, held, targets, admitted = [], [], [], {}
     with study.searching(solves(opening) * len(seeds) * len(rows)) as search:
         desk, settled = Desk(search, calendar, schedule, seeds), replace(study, investors=fixed)
         for step, (row, until) in enumerate(zip(rows, [*rows[1:], len(prices) - 1], strict=True)):
             mandates, eligible = _mandates_on(settled, calendar, row, notes)
-            profiles |= {each.profile.name: each.profile for each in mandates if each}
+            current = {each.profile.name: each.profile for each in mandates if each}
+            profiles |= current
+            targets.append({name: profile.target for name, profile in current.items()})
             admitted[prices.index[row]] = eligible
             table, weights = _decide(desk, mandates, eligible, comparison, accounts.weights)
             weights = weights * prices.iloc[row].notna().to_numpy()
@@ -70,12 +72,14 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     last = pd.DataFrame(weights[-len(rivals) :], rivals, prices.columns)
     notes += _asset_notes(calendar, pd.DataFrame(admitted, prices.columns).T) + index_notes
     notes += relaxation_notes(opening, decided.table)
+    # An automatic ideal moves with the window, so Sortino is measured against its average.
+    usual_targets = pd.DataFrame(targets).mean().to_dict()
     return Backtest(
         study.context(universe, notes, backtest=schedule, baselines=comparison),
         profiles,
         decided,
         _outcomes(owners, accounts, decided.table),
-        evaluate(wealth, last, profiles, study.data.risk_free, universe.periods_per_year),
+        evaluate(wealth, last, usual_targets, study.data.risk_free, universe.periods_per_year),
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market import periods_per_year
 from jaxclsim.study import baselines
-from jaxclsim.study.records import Evaluation, Profile
+from jaxclsim.study.records import Evaluation
 from jaxclsim.study.settings import Data
 from jaxclsim.study.statistics import statistics
 from jaxclsim.study.wealth import drawdown
@@ -17,15 +17,14 @@ _LONGEST_CLOSURE = 14  # days
 def evaluate(
     wealth: pd.DataFrame,
     baseline_weights: pd.DataFrame,
-    profiles: dict[str, Profile],
+    targets: dict[str, float],
     risk_free: float | pd.Series,
     per_year: float,
 ) -> Evaluation:
     """The statistics of each wealth path. Baselines are held to the middle investor's target."""
     others = [name for name in baselines.NAMES if name in wealth]
-    wealth = wealth[[name for name in profiles if name in wealth] + others]
-    middle = list(profiles.values())[len(profiles) // 2]
-    targets = {name: profiles.get(name, middle).target for name in wealth}
+    wealth = wealth[[name for name in targets if name in wealth] + others]
+    targets = targets | dict.fromkeys(others, list(targets.values())[len(targets) // 2])
     table = statistics(wealth.pct_change().iloc[1:], per_year, risk_free, targets)
     return Evaluation(wealth, table, others, baseline_weights)
 

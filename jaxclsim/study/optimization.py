@@ -31,6 +31,7 @@ def optimize(study: Study, comparison: Baselines) -> Optimization:
     with study.searching(solves(mandates) * len(study.seeds)) as search:
         runs, shown = _solve(search, mandates, study.seeds, later)
         notes += relaxation_notes(mandates, runs.table)
+        notes += _sameness_notes(mandates, runs, shown)
         answers = explain(study, universe, mandates, shown, runs)
         evaluation = None
         if later is not None:
@@ -41,9 +42,9 @@ def optimize(study: Study, comparison: Baselines) -> Optimization:
             if index is not None:
                 wealth[baselines.INDEX] = index
             notes += gaps + index_notes
-            evaluation = evaluate(
-                wealth, rivals, profiles, data.risk_free, universe.periods_per_year
-            )
+            targets = {name: profile.target for name, profile in profiles.items()}
+            per_year = universe.periods_per_year
+            evaluation = evaluate(wealth, rivals, targets, data.risk_free, per_year)
     context = study.context(universe, notes, baselines=comparison)
     return Optimization(context, returns, profiles, runs, answers, evaluation)
 
@@ -62,7 +63,8 @@ def _solve(
         table.insert(0, "investor", names[owners])
         if later is not None:
             bought = pd.DataFrame(weights, batch.runs, assets)[feasible]
-            table = table.join(outcomes(buy_and_hold(bought, later)[0]))
+            wealth = buy_and_hold(bought, later)[0] if len(bought) else later[[]]
+            table = table.join(outcomes(wealth).astype(float).rename(index=int))
         parts.append(table)
         held.append(tables.holdings(batch.runs, weights, assets))
         for owner in np.unique(owners):
@@ -107,3 +109,17 @@ def _rivals(
             else:
                 notes.append(f"No {rival} portfolio reached that mean. Lower baselines.target.")
     return pd.DataFrame(weights, assets).T
+
+
+def _sameness_notes(mandates: list[Mandate], runs: Runs, shown: list[Shown]) -> list[str]:
+    """Tell why different ideals led to one portfolio, as is common on a short history."""
+    rows = runs.table.iloc[[each.run for each in shown]]
+    slack = (rows["clsim"] > rows["min_clsim"] + 1e-3).all()
+    same = all(np.allclose(each.solution.weights, shown[0].solution.weights) for each in shown)
+    if not (slack and same and len({mandate.profile.ideal for mandate in mandates}) > 1):
+        return []
+    return [
+        "Every investor gets the same portfolio, because the best-scoring one already meets each "
+        "CLSIM threshold. To let the ideals count, raise model.min_clsim or set "
+        "model.clsim_share=0.9 in its place."
+    ]

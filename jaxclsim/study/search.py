@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from jaxclsim.errors import InputError
 from jaxclsim.model.solution import Solution, Status, relative_gap, status_of
 from jaxclsim.solvers.batching import solve_many
-from jaxclsim.solvers.exact import solve_exact
+from jaxclsim.solvers.checkpoint import Checkpoint
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.study import rules
 from jaxclsim.study.batches import Batch
@@ -71,9 +72,14 @@ class Search:
         return section | {"time_limit": self.time_limit}
 
     def _exactly(self, batch: Batch) -> Solution:
+        from jaxclsim.solvers.exact import solve_exact  # loads SciPy, which most runs never need
+
+        kept = None if self.checkpoint is None else Checkpoint(self.checkpoint, batch.problem)
         solutions = []
         for row in range(len(batch)):
-            solutions.append(solve_exact(batch.member(row), time_limit=self.time_limit))
+            solve = partial(solve_exact, batch.member(row), self.time_limit)
+            inputs = (batch.take(row).fields, self.time_limit)
+            solutions.append(solve() if kept is None else kept.fetch(inputs, solve))
             self.advance(1)
         return Solution(*map(np.stack, zip(*solutions, strict=True)))
 

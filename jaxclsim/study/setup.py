@@ -89,7 +89,7 @@ def prepare(
     window = _match_series(window, prices.columns, notes)
     tables: dict[int, pd.DataFrame] = {}
     for name, investor in people.items():
-        _check_names(name, investor, prices.columns, window)
+        _check_names(investor, prices.columns, window)
         if investor.assets is not None:
             if id(investor.assets) not in tables:
                 tables[id(investor.assets)] = _match_table(investor.assets, prices.columns, notes)
@@ -164,7 +164,7 @@ def _match_table(table: pd.DataFrame, assets: pd.Index, notes: list[str]) -> pd.
     return matched
 
 
-def _check_names(name: str, investor: Investor, assets: pd.Index, data: Data) -> None:
+def _check_names(investor: Investor, assets: pd.Index, data: Data) -> None:
     for asset in investor.attitudes or {}:
         if not isinstance(asset, str):
             raise InputError(
@@ -174,9 +174,9 @@ def _check_names(name: str, investor: Investor, assets: pd.Index, data: Data) ->
         if asset not in assets:
             raise InputError(f"attitudes names {asset}, but the prices have no asset of that name.")
     if investor.capital is not None and data.volumes is None:
-        raise InputError(f"{name} has a capital, but liquidity needs volumes. Set data.volumes.")
+        raise InputError("A capital caps weights by liquidity, which needs data.volumes.")
     if investor.volume_share is not None and investor.capital is None:
-        raise InputError(f"{name} has a volume_share, which needs the capital. Set model.capital.")
+        raise InputError("A volume_share needs the capital to invest. Set model.capital.")
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,114 @@
+import json
+import os
+import socket
+import time
+from pathlib import Path
+
+import jax
+import pandas as pd
+import pytest
+
+from jaxclsim import api
+from jaxclsim.solvers import exact
+
+EXACT = "data.path=prices.csv solver=exact investors=single"
+SMALL_GA = "data.path=prices.csv solver=paper solver.population=8 solver.generations=2"
+
+
+def runs(folder):
+    return json.loads(Path(folder, "result.json").read_text())["runs"]
+
+
+def test_a_sweep_outlives_an_infeasible_job_and_leaves_one_table(command):
+    wish = "data.path=prices.csv investors=single investors.me.ideal=[0.01,0.01,0.02]"
+    done = command(f"-m {wish} model.min_clsim=1,0.5 seeds=2")
+    table = pd.read_csv("out/sweep.csv")
+    assert done.status == 0
+    assert table[["job", "model.min_clsim", "feasible"]].to_numpy().tolist() == [
+        [0, 1, 0],
+        [1, 0.5, 2],
+    ]
+    median = sum(run["expected_return"] for run in runs("out/1")) / 2
+    assert table["expected_return"][1] == pytest.approx(median)
+
+
+def test_bad_input_in_one_job_is_reported_after_the_others_have_run(command):
+    done = command(f"-m {EXACT} model.min_assets=99,3")
+    assert done.status == 2 and "Job 0: min_assets is 99" in done.err
+    assert runs("out/1")[0]["feasible"]
+    assert "min_assets is 99" in pd.read_csv("out/sweep.csv")["error"][0]
+
+
+def test_each_job_sets_its_own_precision(command, monkeypatch):
+    seen, optimize = [], api.optimize
+
+    def watch(*arguments, **keywords):
+        seen.append(jax.config.jax_enable_x64)
+        return optimize(*arguments, **keywords)
+
+    monkeypatch.setattr(api, "optimize", watch)
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    command(f"-m {EXACT} precision=float64,float32")
+    assert seen == [True, False]
+    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
+
+
+@pytest.mark.parametrize("launcher", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
+def test_launchers_give_the_answers_of_a_single_run(command, start, launcher):
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.split()[0].split('_')[0]}_launcher")
+    process = start(f"-m {EXACT} seed=0,1 hydra/launcher={launcher} hydra.sweep.dir=sweep")
+    alone = command(f"{EXACT} seed=1").result["runs"]
+    _, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
+    assert runs("sweep/1") == alone and len(pd.read_csv("sweep/sweep.csv")) == 2
+
+
+def test_the_slurm_example_asks_for_a_gpu(command):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    shown = command("hydra/launcher=slurm_gpu --cfg hydra").out
+    assert "SlurmLauncher" in shown and "gpus_per_node: 1" in shown
+
+
+def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
+    line = f"{EXACT} seeds=40 model.min_clsim=0.9"
+    process = start(f"{line} hydra.run.dir=killed")
+    while len(list(Path("killed").glob("checkpoint/*.npz"))) < 5:
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    kept = len(list(Path("killed").glob("checkpoint/*.npz")))
+    solved, solve = [], exact.solve_exact
+    monkeypatch.setattr(exact, "solve_exact", lambda *args: solved.append(1) or solve(*args))
+
+    resumed, after_the_kill = command(f"{line} resume=killed").result, len(solved)
+    assert resumed["runs"] == command(line).result["runs"]
+    assert len(solved) - after_the_kill == after_the_kill + kept
+    assert not Path("killed/checkpoint").exists() and "resume" not in resumed["command"]
+
+
+def test_two_hosts_give_one_hosts_answer_and_only_the_first_saves(command, start):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    line = f"{SMALL_GA} seeds=3 device=cpu"
+    joined = (
+        f"distributed.enabled=true distributed.coordinator=127.0.0.1:{port} distributed.processes=2"
+    )
+    hosts = [
+        start(f"{line} {joined} distributed.process_id={n} hydra.run.dir=host{n}") for n in (0, 1)
+    ]
+    alone = command(line).result["runs"]
+    for host in hosts:
+        _, errors = host.communicate(timeout=300)
+        assert host.returncode == 0, errors
+    assert runs("host0") == alone
+    assert [path.name for path in Path("host1").iterdir()] == [".hydra"]
+
+
+def test_even_the_smallest_programs_are_kept_in_a_private_cache(command):
+    command(f"{EXACT} compile_cache=programs")
+    before = set(Path("programs").iterdir())
+    jax.jit(lambda value: value + 7)(1.0)
+    assert set(Path("programs").iterdir()) > before
+    assert Path("programs").stat().st_mode & 0o077 == 0
