@@ -51,14 +51,12 @@ def _separator(lines: list[str]) -> str:
         rows = [row for row in rows if len(row) > 1]
         dated[separator] = sum(any(shape(c.strip()) for c in row[:8] + row[-3:]) for row in rows)
         even[separator] = max(Counter(map(len, rows)).values(), default=0)
-    best = max(even.values())
-    for separator in _SEPARATORS:
-        if max(dated.values()) > best / 2:
-            if dated[separator] >= max(dated.values()) / 2:
-                return separator
-        elif even[separator] > best / 2:
-            return separator
-    return ","
+    # Prose splits evenly at spaces too, and a title may hold a date, so one date proves little.
+    punctuated = max(dated[separator] for separator in _SEPARATORS[:4])
+    by_dates = punctuated > 1 or max(dated.values()) > max(even.values()) / 2
+    scores = dated if by_dates else even
+    best = max(scores.values())
+    return next((separator for separator in _SEPARATORS if scores[separator] > best / 2), ",")
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -82,6 +80,10 @@ def _rejoined(lines: list[str], separator: str) -> list[str]:
             records[number] = _JOINT.join(_cells(line, separator))
         elif '"' not in line:
             records[number] = line.replace(separator, _JOINT)
+        elif line.count('"') % 2 == 0 and (cut := line.find(separator, line.rfind('"'))) > 0:
+            # Often only the date is quoted, and the csv module is slow on the numbers after it.
+            head = _JOINT.join(_cells(line[:cut], separator))
+            records[number] = head + line[cut:].replace(separator, _JOINT)
         else:
             cells, used = _record(lines[number : number + _LINES_IN_A_CELL], separator)
             records[number] = _JOINT.join(cells)

@@ -44,7 +44,10 @@ class Grid:
         cells = pc.utf8_trim_whitespace(rows.flatten().cast(pa.large_string()))
         slots = np.zeros((len(rows), width), dtype=np.int32)
         slots[np.arange(width) < widths[:, None]] = np.arange(1, len(cells) + 1, dtype=np.int32)
-        pool = pa.concat_arrays([pa.array([""], pa.large_string()), cells])
+        # One more offset puts the empty cell in front without a copy of all the text.
+        _, ends, text = cells.buffers()
+        offsets = np.concatenate([[0], np.frombuffer(ends, np.int64, len(cells) + 1)])
+        pool = pa.LargeStringArray.from_buffers(len(cells) + 1, pa.py_buffer(offsets), text)
         return cls(name, pool, slots, lines, widths=widths)
 
     @cached_property

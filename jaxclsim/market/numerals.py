@@ -24,7 +24,7 @@ _CURRENCY = (
 _MULTIPLES = {"k": 1e3, "m": 1e6, "b": 1e9}
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
-_BLOCK = 2**21
+_BLOCK = 2**18
 _SAMPLE = 2_000
 
 

@@ -49,7 +49,7 @@ def read_files(source: Source, notes: list[str]) -> Iterator[File]:
             name = f"{path.parent.name}/{path.name}" if by_folder else path.name
             asset = path.parent.name if by_folder else _stem(path)
             with path.open("rb") as stream:
-                data = _drain(stream, name)
+                data = stream.read() if path.is_file() else _drain(stream, name)
             for file in _unpack(File(name, asset, data), notes):
                 total += len(file.data)
                 limits.check_bytes(total, everything)

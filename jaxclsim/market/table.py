@@ -109,6 +109,8 @@ def _extent(
         row, inside, following = rows[position], position < last_dated, position + 1
         cells = grid.row(row)
         others = _others(cells, column)
+        if len(others) == 0:
+            continue
         words = int((~is_missing(others)).sum())
         if [cell.casefold() for cell in cells] in known:
             # After a page break the dates go on; a second table has a title and starts over.

@@ -34,6 +34,7 @@ TWO_ASSETS = {
     "title with a date": "2024-02-01,Report\nFrom,2024-01-15\n\nDate,A,B\n" + WIDE,
     "title with a separator": "Prices, in dollars\nDate,A,B\n" + WIDE,
     "stray quote in the title": '"My prices\nDate,A,B\n' + WIDE,
+    "long disclaimer": "Date;A;B\n" + WIDE.replace(",", ";") + "No advice is given\n" * 30,
     "comments": "# source: bank, desk 3\nDate,A,B\n" + WIDE + "# end\n",
     "units below": "Date,A,B\n,USD,EUR\n" + WIDE,
     "units beside the date label": ",A,B\nDate,USD,EUR\n" + WIDE,
