@@ -17,12 +17,50 @@ from jaxclsim.model.fuzzy import (
 from jaxclsim.model.grey import closeness, clsim, similitude
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution, Status
+from jaxclsim.solvers import operators
+from jaxclsim.solvers.batching import solve_many
+from jaxclsim.solvers.settings import GA, PaperGA
+from jaxclsim.solvers.solve import solve
 
 if TYPE_CHECKING:
     from jaxclsim.api import Investor, allocate, backtest, frontier, load, optimize
     from jaxclsim.market import read_prices
+    from jaxclsim.solvers.exact import solve_exact
+    from jaxclsim.solvers.smoothing import smooth_weights
 
-# These need pandas or SciPy, which a model that only calls `solve` should not have to load.
+__all__ = [
+    "GA",
+    "FuzzyNumber",
+    "InputError",
+    "Investor",
+    "PaperGA",
+    "Problem",
+    "Solution",
+    "Status",
+    "allocate",
+    "backtest",
+    "cdf",
+    "closeness",
+    "clsim",
+    "credibility",
+    "expected_value",
+    "fit_fuzzy",
+    "frontier",
+    "load",
+    "operators",
+    "optimize",
+    "pdf",
+    "quantile",
+    "read_prices",
+    "similitude",
+    "simulate",
+    "smooth_weights",
+    "solve",
+    "solve_exact",
+    "solve_many",
+]
+
+# These need pandas, SciPy or Optax, which a model that only calls `solve` should not have to load.
 _ON_DEMAND = {
     "Investor": "jaxclsim.api",
     "allocate": "jaxclsim.api",
@@ -31,6 +69,8 @@ _ON_DEMAND = {
     "load": "jaxclsim.api",
     "optimize": "jaxclsim.api",
     "read_prices": "jaxclsim.market",
+    "smooth_weights": "jaxclsim.solvers.smoothing",
+    "solve_exact": "jaxclsim.solvers.exact",
 }
 
 

@@ -1,0 +1,149 @@
+"""The proven optimum, by HiGHS on chords of the region's edge."""
+
+import heapq
+import time
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxclsim.errors import InputError
+from jaxclsim.model.arrays import is_traced
+from jaxclsim.model.checks import check_shapes, check_values
+from jaxclsim.model.grey import degree
+from jaxclsim.model.problem import Problem
+from jaxclsim.model.solution import HISTORY_ROWS, Solution, relative_gap, status_of
+from jaxclsim.solvers.edge import Edge, edge_of
+from jaxclsim.solvers.instance import asset_profiles, prepare
+from jaxclsim.solvers.milp import Milp, Outcome, Portfolio
+
+CLSIM_TOLERANCE = 2e-8
+# HiGHS takes minutes over the last digits of a measure with a slack variable a period.
+GAPS = {"area": 1e-7, "downside": 2e-5, "path": 2e-5}
+
+
+def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
+    """The optimum or a proof of infeasibility, computed on the host in float64.
+
+    After `time_limit` seconds it returns the best portfolio so far and its bound, with the status
+    FEASIBLE or NOT_FOUND.
+    """
+    if is_traced(problem):
+        raise InputError("solve_exact cannot run under jit, vmap or grad. Use solve there.")
+    if not time_limit > 0:
+        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
+    check_shapes(problem)
+    check_values(problem)
+    problem = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), problem)
+    instance = prepare(problem, asset_profiles(problem))
+    milp = Milp(instance, time.monotonic() + time_limit, GAPS[problem.measure])
+    best, bound = _best_feasible(milp)
+    feasible = best is not None
+    best = best or _closest(milp)
+    weights = np.zeros_like(problem.expected_returns) if best is None else best.weights
+    value = np.float64(0 if best is None else best.objective)
+    gap = relative_gap(value, bound, problem.expected_returns) if feasible else np.inf
+    return Solution(
+        weights=weights,
+        expected_return=problem.expected_returns @ weights,
+        clsim=np.float64(0 if best is None else _clsim(milp, best.distances)),
+        objective=value,
+        bound=np.float64(bound),
+        gap=np.float64(gap),
+        generations=np.int32(0),
+        status=status_of(np.bool_(feasible), gap, bound)[()],
+        history=np.tile([0, value if feasible else -np.inf, bound], (HISTORY_ROWS, 1)),
+    )
+
+
+def _best_feasible(milp: Milp) -> tuple[Portfolio | None, float]:
+    """Split the edge where a chord lets a portfolio through that the edge itself would not."""
+    problem = milp.instance.problem
+    edge = edge_of(problem.min_clsim, problem.closeness_weight, milp.instance.reach)
+    best: Portfolio | None = None
+    closed, stretches = -np.inf, [(-np.inf, 0.0, 1.0)]
+
+    def offer(portfolio: Portfolio | None) -> bool:
+        nonlocal best
+        if portfolio is None:
+            return False
+        meets = _clsim(milp, portfolio.distances) >= problem.min_clsim - CLSIM_TOLERANCE
+        if meets and (best is None or portfolio.objective > best.objective):
+            best = portfolio
+        return meets
+
+    while stretches and milp.has_time():
+        inherited, start, end = -stretches[0][0], *stretches[0][1:]
+        if best and relative_gap(best.objective, inherited, problem.expected_returns) <= milp.gap:
+            break
+        heapq.heappop(stretches)
+        portfolio, bound = milp.maximise(edge.limits(start), edge.limits(end))
+        bound = min(bound, inherited)
+        if offer(portfolio) or portfolio is None or end - start < 1e-9:
+            closed = max(closed, bound)
+            continue
+        cut = _cut(edge, portfolio.distances, start, end)
+        # The same assets often fit at a point of the edge itself, which gives an answer early.
+        point = edge.limits(cut)
+        offer(milp.maximise(point, point, portfolio.weights > 0).portfolio)
+        heapq.heappush(stretches, (-bound, start, cut))
+        heapq.heappush(stretches, (-bound, cut, end))
+    bounds = [closed, *(-stretch[0] for stretch in stretches), best.objective if best else -np.inf]
+    return best, max(bounds)
+
+
+def _cut(edge: Edge, distances: Float[np.ndarray, " 2"], start: float, end: float) -> float:
+    """A position whose two new chords both exclude the distances, and that shortens the stretch."""
+    moving = np.abs(edge.end - edge.start) > 0
+    level = (1 / (1 + distances) - edge.start)[moving] / (edge.end - edge.start)[moving]
+    middle = np.clip(level, start, end).mean() if moving.any() else (start + end) / 2
+    return float(np.clip(middle, start + (end - start) / 1000, end - (end - start) / 1000))
+
+
+class _Support(NamedTuple):
+    """No portfolio has `normal @ distances` below `level`, and one lies at `point`."""
+
+    normal: Float[np.ndarray, " 2"]
+    level: float
+    point: Float[np.ndarray, " 2"]
+
+
+def _closest(milp: Milp) -> Portfolio | None:
+    """The portfolio with the highest CLSIM.
+
+    CLSIM is convex and falling in the distances, so it peaks at a corner of their convex hull.
+    Between two known corners, any other lies in the triangle under their two supporting lines.
+    """
+    weight, found = float(milp.instance.problem.closeness_weight), list[Portfolio]()
+
+    def support(normal: Float[np.ndarray, " 2"]) -> _Support | None:
+        outcome: Outcome = milp.minimise_distances(normal)
+        if outcome.portfolio is None:
+            return None
+        found.append(outcome.portfolio)
+        return _Support(normal, -outcome.bound, outcome.portfolio.distances)
+
+    ends = [
+        support(axis) for axis, share in zip(np.eye(2), (weight, 1 - weight), strict=True) if share
+    ]
+    pairs = [(ends[0], ends[1])] if len(ends) == 2 else []
+    while pairs and milp.has_time():
+        left, right = pairs.pop()
+        if left is None or right is None:
+            continue
+        normal = np.array([left.point[1] - right.point[1], right.point[0] - left.point[0]])
+        lines = np.stack([left.normal, right.normal])
+        if normal.min() <= 0 or abs(np.linalg.det(lines)) < 1e-12:
+            continue
+        corner = np.maximum(np.linalg.solve(lines, [left.level, right.level]), 0)
+        if _clsim(milp, corner) <= max(_clsim(milp, each.distances) for each in found) + 1e-6:
+            continue
+        middle = support(normal / normal.sum())
+        if middle and middle.normal @ (left.point - middle.point) > 1e-7:
+            pairs += [(left, middle), (middle, right)]
+    return max(found, key=lambda each: _clsim(milp, each.distances), default=None)
+
+
+def _clsim(milp: Milp, distances: Float[np.ndarray, " 2"]) -> float:
+    return float(degree(distances, milp.instance.problem.closeness_weight))

@@ -1,0 +1,98 @@
+"""Derivatives of a solution, from the constraints that bind it rather than from the search."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxclsim.model.arrays import rebuild
+from jaxclsim.model.grey import degree, distance
+from jaxclsim.model.problem import Problem
+from jaxclsim.model.solution import Solution
+from jaxclsim.solvers.instance import (
+    Instance,
+    asset_profiles,
+    gap_of,
+    linear_slack,
+    objective_of,
+    prepare,
+    uniform_precision,
+)
+
+# A constraint binds if moving this much weight would reach it.
+NEAR = {True: 2e-5, False: 1e-3}  # by whether the problem is linear, and so solved to a vertex
+
+
+@jax.custom_jvp
+def pinned(
+    instance: Instance, weights: Float[Array, " assets"], feasible: Bool[Array, ""]
+) -> Float[Array, " assets"]:
+    """The weights themselves, but moving with the problem so that what binds keeps binding."""
+    return weights
+
+
+@pinned.defjvp
+def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    instance, weights, feasible = primals
+    problem, near = instance.problem, NEAR[instance.is_linear]
+    previous = problem.previous_weights
+    at_lower = (weights > 0) & (weights - problem.min_weight < near)
+    at_upper = (weights > 0) & (problem.max_weight - weights < near)
+    untraded = (weights > 0) & (False if previous is None else jnp.abs(weights - previous) < near)
+    free = (weights > 0) & ~(at_lower | at_upper | untraded)
+
+    def carried(instance: Instance) -> Float[Array, " assets"]:
+        """The weights that sit on a limit of their own, as functions of it."""
+        problem = instance.problem
+        rest = 0 if previous is None else jnp.where(untraded, problem.previous_weights, 0)
+        return jnp.where(
+            at_upper, problem.max_weight, jnp.where(at_lower, problem.min_weight, rest)
+        )
+
+    move = jax.jvp(carried, (instance,), tangents[:1])[1]
+    slack, drift = jax.jvp(_slack, (instance, weights), (tangents[0], move))
+    slopes = jax.jacrev(_slack, 1)(instance, weights)
+    size = jnp.maximum(jnp.abs(slopes).max(axis=1), 1e-20)
+    binds = jnp.abs(slack) < near * size + jnp.zeros_like(slack).at[1].set(2 * instance.margin)
+    # A distance of 0 is a cusp of the region, but only while the wish binds and that distance counts.
+    weight = problem.closeness_weight
+    cusps = jnp.stack([weight > 0, weight < 1]) & binds[1] & (problem.measure == "area")
+    binds = binds.at[2:4].set(binds[2:4] & cusps).at[0].set(True) & feasible
+    system = jnp.where(binds[:, None] & free[None], slopes, 0)
+    norms = jnp.sqrt(jnp.sum(system**2, axis=1))
+    norms = jnp.where(norms > 0, norms, 1)
+    inverse = jnp.linalg.pinv(system / norms[:, None], rtol=1e-5)
+    move -= jnp.sum(inverse * jnp.where(binds, drift / norms, 0)[None], axis=1)
+    return weights, jnp.where(feasible & (weights > 0), move, 0)
+
+
+def _slack(instance: Instance, weights: Float[Array, " assets"]) -> Float[Array, " constraints"]:
+    """The budget, the wish, the two signed areas, and every other constraint; 0 where one binds."""
+    problem, gap = instance.problem, gap_of(instance, weights)
+    wish = degree(distance(gap, problem.measure), problem.closeness_weight) - problem.min_clsim
+    own = (
+        []
+        if instance.constraint is None
+        else [jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))]
+    )
+    return jnp.concatenate(
+        [
+            jnp.stack([weights.sum() - 1, wish]),
+            gap.sum(axis=1),
+            linear_slack(problem, weights),
+            *own,
+        ]
+    )
+
+
+@jax.jit
+def threshold_price(problem: Problem, solution: Solution) -> Float[Array, ""]:
+    """The derivative of the objective by `min_clsim`, as `jax.grad` of `solve` gives it."""
+    problem = uniform_precision(problem)
+    history = asset_profiles(problem)
+
+    def objective(threshold: Float[Array, ""]) -> Float[Array, ""]:
+        instance = prepare(rebuild(problem, min_clsim=threshold), history)
+        weights = pinned(instance, solution.weights.astype(history.dtype), solution.feasible)
+        return objective_of(instance, weights)
+
+    return jax.grad(objective)(problem.min_clsim)
