@@ -73,7 +73,7 @@ def _prices(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Any, s
         name = f"{len(paths)} files" if isinstance(paths, list) else paths.resolve().name
         return market.read_prices(paths, data["kind"], **options), None, name
     if source == "sp500":
-        return *market.sample_prices(), "20 stocks of the S&P 500"
+        return *market.sample_prices(), "skfolio's S&P 500 sample"
     if source == "yahoo":
         return *_download(data), "Yahoo Finance"
     return market.simulated_prices(**data["simulation"]), None, "a simulated market"

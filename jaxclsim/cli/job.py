@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jaxclsim import api
-from jaxclsim.cli import inputs, runtime
+from jaxclsim.cli import BAD_INPUT, DONE, INFEASIBLE, inputs, runtime
 from jaxclsim.cli.schema import Config, Distributed, Simulation, Source
 from jaxclsim.cli.sweep import summarise
 from jaxclsim.errors import InputError
@@ -23,7 +23,8 @@ from jaxclsim.report.results import Result
 from jaxclsim.study import rules
 from jaxclsim.study.settings import Account, Front, Schedule
 
-DONE, BAD_INPUT, INFEASIBLE = 0, 2, 3
+# The folder is deleted at the end, so its name must not be one that a user would choose.
+CHECKPOINT = "jaxclsim-checkpoint"
 _TASK_SECTIONS = {"frontier": Front, "backtest": Schedule, "allocate": Account}
 
 
@@ -64,9 +65,7 @@ def _run(flags: list[str], config: Any) -> Outcome:
     repeated = [each for each in overrides if not each.startswith(("resume=", "distributed."))]
     command = shlex.join(["jaxclsim", *flags, *repeated])
     try:
-        result = _study(
-            config, hydra.runtime.choices["experiment"], command, earlier / "checkpoint"
-        )
+        result = _study(config, hydra.runtime.choices["experiment"], command, earlier / CHECKPOINT)
     except KeyboardInterrupt:
         again = config["resume"] or (hydra.sweep.dir if sweep else folder)
         print(f"\nStopped. To go on, add {shlex.quote(f'resume={again}')}", file=sys.stderr)
@@ -78,7 +77,7 @@ def _run(flags: list[str], config: Any) -> Outcome:
     if jax.process_count() > 1:
         # Hosts may share the checkpoint, so none clears it until the result is safe.
         multihost_utils.sync_global_devices("saved")
-    shutil.rmtree(earlier / "checkpoint", ignore_errors=True)
+    shutil.rmtree(earlier / CHECKPOINT, ignore_errors=True)
     if not leads:
         return Outcome(status, silent=True)
     if sweep:

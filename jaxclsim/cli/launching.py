@@ -8,11 +8,12 @@ from pathlib import Path
 
 from hydra.core.utils import JobReturn
 
-from jaxclsim.cli import sweep
+from jaxclsim.cli import BAD_INPUT, DONE, sweep
 from jaxclsim.cli.composing import application
-from jaxclsim.cli.job import BAD_INPUT, DONE, run_job
+from jaxclsim.cli.job import run_job
 from jaxclsim.cli.quoting import for_hydra
 from jaxclsim.errors import InputError
+from jaxclsim.report.formats import visible
 
 
 def launch(arguments: argparse.Namespace) -> int:
@@ -39,7 +40,7 @@ def launch(arguments: argparse.Namespace) -> int:
             "write to, or set hydra.run.dir (hydra.sweep.dir with -m)."
         ) from None
     if outcome.error:
-        raise InputError(outcome.error)
+        raise InputError("\n".join(map(visible, outcome.error.split("\n"))))
     return outcome.status
 
 
@@ -54,12 +55,15 @@ def _conclude(jobs: Sequence[JobReturn]) -> int:
         path = sweep.save(table, own.parents[len(Path(str(config.hydra.sweep.subdir)).parts) - 1])
         notes = dict.fromkeys(note for outcome in outcomes for note in outcome.notes)
         print(
-            sweep.as_text(table), *(f"Note: {note}" for note in notes), f"Saved {path}", sep="\n\n"
+            sweep.as_text(table),
+            *(f"Note: {visible(note)}" for note in notes),
+            f"Saved {path}",
+            sep="\n\n",
         )
     errors: dict[str, list[str]] = {}
     for number, outcome in enumerate(outcomes):
         if outcome.error:
             errors.setdefault(outcome.error, []).append(str(number))
     for error, numbers in errors.items():
-        print(f"Job {', '.join(numbers)}: {error}", file=sys.stderr)
+        print(f"Job {', '.join(numbers)}: {visible(error)}", file=sys.stderr)
     return BAD_INPUT if errors else min(outcome.status for outcome in outcomes)

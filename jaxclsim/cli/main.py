@@ -1,13 +1,14 @@
 """The entry point. Hydra and pandas are loaded only once there is work for them."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from jaxclsim.cli import BAD_INPUT, INTERRUPTED
 from jaxclsim.errors import InputError
-
-BAD_INPUT, INTERRUPTED = 2, 130
 
 _EXAMPLES = """\
 common commands:
@@ -37,6 +38,11 @@ exit status: 0 done, 2 bad input, 3 no investor has a feasible portfolio
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = _parser().parse_intermixed_args(argv)
+    if argv is None:
+        # Imports and tracing make objects by the million and free few. Collecting them less
+        # often, and not at all on exit, is worth a fifth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         from jaxclsim.cli.launching import launch
 

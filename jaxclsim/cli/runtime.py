@@ -71,8 +71,12 @@ def _join_hosts(
             f"from 0 to {processes - 1}."
         )
     if not jax.distributed.is_initialized():
+        # JAX listens on every interface by default, which a run on one machine has no need of.
+        local = coordinator if (coordinator or "").startswith(("127.", "localhost:")) else None
         try:
-            jax.distributed.initialize(coordinator, processes, process_id)
+            jax.distributed.initialize(
+                coordinator, processes, process_id, coordinator_bind_address=local
+            )
         except (ValueError, RuntimeError) as error:
             raise InputError(
                 f"The hosts could not be joined: {error} Set distributed.coordinator=HOST:PORT, "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
+from jaxclsim.market import periods_per_year
 from jaxclsim.market.phrases import counted, day, listing
 from jaxclsim.study import baselines, tables
 from jaxclsim.study.accounts import Accounts
@@ -79,7 +80,7 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
         profiles,
         decided,
         _outcomes(owners, accounts, decided.table),
-        evaluate(wealth, last, usual_targets, study.data.risk_free, universe.periods_per_year),
+        evaluate(wealth, last, usual_targets, study.data.risk_free, periods_per_year(prices.index)),
     )
 
 

@@ -31,13 +31,8 @@ def lower_threshold(search: Search, mandate: Mandate, seeds: Seeds) -> list[Advi
     found = search.solve(batch)
     advice = []
     if (found.status == Status.NOT_FOUND).any() and not search.prove and search.method is not None:
-        stronger = "the tuned solver" if isinstance(search.method, PaperGA) else "the exact solver"
-        advice.append(
-            Advice(
-                f"The search did not prove that no portfolio exists. Try {stronger}.",
-                "solver=ga" if isinstance(search.method, PaperGA) else "solver.prove=true",
-            )
-        )
+        stronger = "solver=ga" if isinstance(search.method, PaperGA) else "solver.prove=true"
+        advice.append(Advice(f"A portfolio may still exist: {stronger} searches further."))
     if not meets_limits(batch, found.weights).all():
         text = (
             "No portfolio was found within the limits on holdings and groups, whatever its CLSIM. "

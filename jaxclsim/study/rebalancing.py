@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import fit_window, periods_per_year
+from jaxclsim.market import fit_window, period_name, periods_per_year
 from jaxclsim.market.window import MIN_RETURNS, parse_day
 from jaxclsim.study.settings import Data, Schedule
 
 # The pandas frequency of each calendar, and how often a year it comes round.
 CALENDARS = {"week": ("W", 52), "month": ("M", 12), "quarter": ("Q", 4), "year": ("Y", 1)}
 DEFAULT_YEARS = 2
-# A date on which more than this share of the assets has just lost its price is a holiday.
-_HOLIDAY_SHARE = 0.1
+_HOLIDAY_SHARE, _HOLIDAY_ROWS = 0.1, 5
 
 
 @dataclass(frozen=True)
@@ -77,8 +76,16 @@ def plan(prices: pd.DataFrame, data: Data, schedule: Schedule) -> Calendar:
     frequency, times_a_year = CALENDARS[schedule.every]
     spans = dates.to_period(frequency)
     closes = np.flatnonzero(spans[:-1] != spans[1:])
-    priced = prices.notna().to_numpy()
-    holiday = (priced[:-1] & ~priced[1:]).sum(axis=1) > _HOLIDAY_SHARE * priced[:-1].sum(axis=1)
-    later = {int(row + holiday[row - 1]) for row in closes[closes > first]}
-    rows = [first, *sorted(row for row in later if row < len(dates) - 1)]
+    open_rows = np.flatnonzero(~_holidays(prices)[:-1])
+    postponed = open_rows.searchsorted(closes[closes > first])
+    rows = [first, *np.unique(open_rows[postponed[postponed < len(open_rows)]]).tolist()]
     return Calendar(prices, rows, window, schedule.growing, max(per_year / times_a_year, 1))
+
+
+def _holidays(prices: pd.DataFrame) -> np.ndarray:
+    """The days on which a market seems closed: several assets lack a price that they just had."""
+    if period_name(prices.index) != "day":
+        return np.zeros(len(prices), bool)
+    lately = prices.ffill(limit=_HOLIDAY_ROWS).count(axis=1)
+    closed = lately - prices.count(axis=1)
+    return (closed > np.maximum(_HOLIDAY_SHARE * lately, 1)).to_numpy()

@@ -1,5 +1,4 @@
 import json
-import os
 import shlex
 import subprocess
 import sys
@@ -60,11 +59,8 @@ def start():
 
     def popen(line):
         arguments = [sys.executable, "-m", "jaxclsim", "report=false", *shlex.split(line)]
-        environment = {
-            key: value for key, value in os.environ.items() if "proxy" not in key.lower()
-        }
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        started.append(subprocess.Popen(arguments, env=environment, text=True, **pipes))
+        started.append(subprocess.Popen(arguments, text=True, **pipes))
         return started[-1]
 
     yield popen

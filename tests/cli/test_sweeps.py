@@ -72,19 +72,19 @@ def test_the_slurm_example_asks_for_a_gpu(command):
 def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
     line = f"{EXACT} seeds=40 model.min_clsim=0.9"
     process = start(f"{line} hydra.run.dir=killed")
-    while len(list(Path("killed").glob("checkpoint/*.npz"))) < 5:
+    while len(list(Path("killed").glob("jaxclsim-checkpoint/*.npz"))) < 5:
         assert process.poll() is None
         time.sleep(0.01)
     process.kill()
     process.wait()
-    kept = len(list(Path("killed").glob("checkpoint/*.npz")))
+    kept = len(list(Path("killed").glob("jaxclsim-checkpoint/*.npz")))
     solved, solve = [], exact.solve_exact
     monkeypatch.setattr(exact, "solve_exact", lambda *args: solved.append(1) or solve(*args))
 
     resumed, after_the_kill = command(f"{line} resume=killed").result, len(solved)
     assert resumed["runs"] == command(line).result["runs"]
     assert len(solved) - after_the_kill == after_the_kill + kept
-    assert not Path("killed/checkpoint").exists() and "resume" not in resumed["command"]
+    assert not Path("killed/jaxclsim-checkpoint").exists() and "resume" not in resumed["command"]
 
 
 def test_two_hosts_give_one_hosts_answer_and_only_the_first_saves(command, start):

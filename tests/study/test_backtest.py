@@ -112,8 +112,8 @@ def test_too_few_assets_later_on_is_a_flagged_period_and_not_an_error(prices):
 
 
 def test_a_holiday_of_some_assets_postpones_the_trade(prices):
-    prices.loc["2024-09-30", list("ABC")] = np.nan
-    assert pd.Timestamp("2024-10-01") in set(walk(prices).runs["date"])
+    prices.loc["2024-09-27":"2024-10-01", list("ABC")] = np.nan
+    assert pd.Timestamp("2024-10-02") in set(walk(prices).runs["date"])
 
 
 def test_a_window_longer_than_the_history_is_refused(prices):
