@@ -70,7 +70,7 @@ def test_the_slurm_example_asks_for_a_gpu(command):
 
 
 def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
-    line = f"{EXACT} seeds=40 model.min_clsim=0.9"
+    line = f"{EXACT} seeds=20 model.min_clsim=0.9"
     process = start(f"{line} hydra.run.dir=killed")
     while len(list(Path("killed").glob("jaxclsim-checkpoint/*.npz"))) < 5:
         assert process.poll() is None

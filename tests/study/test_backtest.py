@@ -1,9 +1,10 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxclsim as jc
-from jaxclsim.solvers import batching
+from jaxclsim.study import search
 
 MONTHLY = {"every": "month", "window": 30}
 PLAIN = {"optimized": False}
@@ -18,6 +19,24 @@ def walk(prices, investors="single", solver="exact", schedule=None, **more):
 
 def own(table, name="me"):
     return table[table["investor"] == name]
+
+
+@pytest.fixture
+def compiling(monkeypatch, caplog):
+    """For each batch that is solved, whether JAX compiled anything for it."""
+    flags, solve_many = [], search.solve_many
+
+    def watched(*arguments, **keywords):
+        caplog.clear()
+        solution = solve_many(*arguments, **keywords)
+        flags.append("Compiling" in caplog.text)
+        return solution
+
+    monkeypatch.setattr(search, "solve_many", watched)
+    # The solver's threads would not see the context manager of the same name.
+    jax.config.update("jax_log_compiles", True)
+    yield flags
+    jax.config.update("jax_log_compiles", False)
 
 
 def test_two_assets_worked_by_hand():
@@ -41,9 +60,7 @@ def test_two_assets_worked_by_hand():
     assert outcome["cost"] == pytest.approx(0.01 + 0.01 / 7)
 
 
-def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices, monkeypatch):
-    traced, run = [], batching.run
-    monkeypatch.setattr(batching, "run", lambda *args: traced.append(1) or run(*args))
+def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices, compiling):
     changed, later = prices.copy(), prices.index > "2024-10-31"
     changed[later] *= np.random.default_rng(0).uniform(0.9, 1.1, (later.sum(), 8))
     changed.loc[later, "C"] = np.nan
@@ -55,7 +72,8 @@ def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices,
     pd.testing.assert_frame_equal(*past)
     assert past[0]["date"].nunique() == 4 and past[0]["investor"].nunique() == 6
     assert not first.equals(second)
-    assert len(traced) == 2  # the investors' search and the baselines'
+    # On the first date the investors and mean-variance compile, and nothing ever does again.
+    assert compiling[0] and sum(compiling) == 2 and len(compiling) >= 30
 
 
 @pytest.mark.parametrize("growing", [False, True])
