@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.model.arrays import is_traced, namespace, rebuild
+from jaxclsim.model.arrays import is_traced, namespace
 
 if TYPE_CHECKING:
     from jaxclsim.model.problem import Problem
@@ -95,7 +95,11 @@ def check_shapes(problem: "Problem") -> None:
 def check_values(problem: "Problem") -> None:
     """Refuse the first broken rule among the fields that are not traced."""
     known = jax.tree.map(lambda leaf: None if is_traced(leaf) else np.asarray(leaf), problem)
-    for holds, message in _rules(known, *np.shape(problem.returns)):
+    periods, assets = np.shape(problem.returns)
+    if known.periods is not None and known.periods not in np.arange(2, periods + 1):
+        raise InputError(f"periods must be a whole number from 2 to {periods}: {known.periods:g}.")
+    most = min(problem.max_assets or assets, assets)
+    for holds, message in _rules(known, assets, problem.min_assets, most):
         if not holds:
             raise InputError(message())
     if known.min_weight is not None and problem.min_assets > 1:
@@ -108,9 +112,9 @@ def check_values(problem: "Problem") -> None:
             )
 
 
-def is_valid(problem: "Problem", history: Float[Array, "assets 2 terms"]) -> Bool[Array, ""]:
-    """Whether every rule holds. The profile stands in for the returns, as NaN carries into it."""
-    rules = _rules(rebuild(problem, returns=history), *problem.returns.shape)
+def is_valid(problem: "Problem", counts: Int[Array, " 2"]) -> Bool[Array, ""]:
+    """Whether every rule holds, with the fewest and the most assets given as values."""
+    rules = _rules(problem, problem.expected_returns.size, *counts)
     return jnp.stack([holds for holds, _ in rules]).all()
 
 
@@ -118,22 +122,16 @@ def fewest_assets(max_weight: Float[Any, "... assets"]) -> Int[Any, "..."]:
     """How many assets it takes to invest the whole budget."""
     xp = namespace(max_weight)
     reach = xp.cumsum(-xp.sort(-max_weight, axis=-1), axis=-1)
-    return 1 + xp.sum(reach < 1 - ROUNDING, axis=-1)
+    return 1 + xp.sum(reach < 1 - ROUNDING, axis=-1, dtype="int32")
 
 
-def _rules(problem: "Problem", periods: int, assets: int) -> Iterator[Rule]:
+def _rules(problem: "Problem", assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
     """Each rule whose fields are present, with its message."""
-    for name, (least, most) in _RANGES.items():
+    for name, limits in _RANGES.items():
         if getattr(problem, name) is not None:
-            yield _within(name, getattr(problem, name), least, most)
-    if problem.periods is not None:
-        count = problem.periods
-        yield (
-            (count >= 2) & (count <= periods) & (count % 1 == 0),
-            lambda: f"periods must be a whole number from 2 to {periods}, not {count:g}.",
-        )
+            yield _within(name, getattr(problem, name), *limits)
     if problem.min_weight is not None and problem.max_weight is not None:
-        yield from _bounds_agree(problem, assets)
+        yield from _bounds_agree(problem, assets, fewest, most)
     if problem.group_min is not None and problem.group_max is not None:
         crossed = problem.group_min > problem.group_max
         yield (
@@ -154,7 +152,7 @@ def _within(name: str, value: Any, least: float, most: float) -> Rule:
     return good.all(), message
 
 
-def _bounds_agree(problem: "Problem", assets: int) -> Iterator[Rule]:
+def _bounds_agree(problem: "Problem", assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
     xp = namespace(problem.min_weight, problem.max_weight)
     lower = xp.broadcast_to(problem.min_weight, (assets,))
     upper = xp.broadcast_to(problem.max_weight, (assets,))
@@ -169,13 +167,13 @@ def _bounds_agree(problem: "Problem", assets: int) -> Iterator[Rule]:
         ),
     )
     yield (
-        usable.sum() >= problem.min_assets,
+        usable.sum() >= fewest,
         lambda: (
-            f"min_assets is {problem.min_assets}, but only {usable.sum()} assets have a "
+            f"min_assets is {fewest}, but only {usable.sum()} assets have a "
             "max_weight above 0. Lower min_assets or raise max_weight."
         ),
     )
-    most, needed = min(problem.max_assets or assets, assets), fewest_assets(upper)
+    needed = fewest_assets(upper)
     yield (
         needed <= most,
         lambda: (
@@ -184,15 +182,15 @@ def _bounds_agree(problem: "Problem", assets: int) -> Iterator[Rule]:
             + (" or max_assets." if most < assets else " or add assets.")
         ),
     )
-    count = xp.maximum(needed, problem.min_assets)
+    count = xp.maximum(needed, fewest)
     smallest = xp.sort(xp.where(usable, lower, 1))
-    least = xp.sum(xp.where(xp.arange(assets) < count, smallest, 0))
+    least = xp.sum(xp.where(xp.arange(assets, dtype="int32") < count, smallest, 0))
     yield (
         least <= 1 + ROUNDING,
         lambda: (
             f"min_assets of {count} at a min_weight of {_span(lower[usable])} needs {least:g} of "
             "a budget of 1. Lower min_assets or min_weight."
-            if count == problem.min_assets
+            if count == fewest
             else f"A max_weight of {_span(upper)} takes {count} assets, which at a min_weight of "
             f"{_span(lower[usable])} need {least:g} of a budget of 1. Widen the bounds."
         ),

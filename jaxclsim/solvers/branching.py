@@ -96,9 +96,8 @@ def explore(
         diving = promising(tree.bounds[tree.dive], best) & (tree.bounds[POLISH] == -jnp.inf)
         node = jnp.where(diving, tree.dive, lax.argmax(tree.bounds, 0, jnp.int32))
         choices = tree.choices[node]
-        if problem.max_assets is not None:
-            full = jnp.sum(choices == IN) >= problem.max_assets
-            choices = jnp.where(full & (choices == FREE), OUT, choices)
+        full = jnp.sum(choices == IN, dtype=jnp.int32) >= instance.allowed
+        choices = jnp.where(full & (choices == FREE), OUT, choices)
         lower = jnp.where(choices == IN, problem.min_weight, 0)
         upper = jnp.where(choices == OUT, 0, problem.max_weight)
         cutoff = jnp.maximum(best.value, relaxation.floor)
@@ -145,7 +144,6 @@ def _doubt(
     problem = instance.problem
     doubt = jnp.where(relaxed < problem.min_weight, jnp.abs(relaxed - rounded), 0)
     doubt = jnp.where(doubt > ROUNDING / 4, doubt, 0)
-    if problem.max_assets is not None:
-        crowded = jnp.sum(rounded > 0) > problem.max_assets
-        doubt += jnp.where(crowded, ROUNDING * rounded, 0)
+    crowded = jnp.sum(rounded > 0, dtype=jnp.int32) > instance.allowed
+    doubt += jnp.where(crowded, ROUNDING * rounded, 0)
     return jnp.where((choices == FREE) & (found.violation > 0), doubt, 0)

@@ -13,20 +13,19 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxclsim.errors import InputError
-from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution
 
 
 class Checkpoint:
-    """A cache of one problem's chunks. Changed inputs miss it, so it is never stale."""
+    """A cache of chunks with some inputs in common. Changed inputs miss it: it is never stale."""
 
-    def __init__(self, folder: Path, problem: Problem) -> None:
+    def __init__(self, folder: Path, common: Any) -> None:
         self.folder = folder.expanduser()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"checkpoint must be a folder that can be written: {error}") from None
-        self.prefix = f"{version('jaxclsim')} {jax.config.jax_enable_x64} {_digest(problem)}"
+        self.prefix = f"{version('jaxclsim')} {jax.config.jax_enable_x64} {_digest(common)}"
 
     def fetch(self, inputs: Any, compute: Callable[[], Solution]) -> Solution:
         """The chunk as saved, or else computed and saved."""

@@ -111,7 +111,7 @@ def _settle(
     fewest = 1 + jnp.maximum(
         count(jnp.cumsum(lower > 0) < instance.required), count(jnp.cumsum(upper) < 1 - ROUNDING)
     )
-    most = jnp.minimum(count(jnp.cumsum(lower) <= 1 + ROUNDING), problem.max_assets or weights.size)
+    most = jnp.minimum(count(jnp.cumsum(lower) <= 1 + ROUNDING), instance.allowed)
     keep = jnp.minimum(jnp.maximum(count((surplus > 0) | (choices == IN)), fewest), most)
     sure = jnp.minimum(count((weights > 0) & (weights >= problem.min_weight)), keep)
     present = jnp.maximum(count(weights > 0), keep)

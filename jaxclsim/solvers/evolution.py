@@ -55,7 +55,7 @@ def evolve(
     """Run from one generation up to another, out of a total. `keys` has four for each."""
     start, stop, total = generations
     slots = population.slots.assets.shape[1]
-    most = min(instance.problem.max_assets or slots, slots)
+    most = instance.allowed
     ceiling = instance.problem.max_weight.max()
 
     def step(generation: Int[Array, ""], population: Population) -> Population:

@@ -4,7 +4,6 @@ import heapq
 import time
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -15,8 +14,9 @@ from jaxclsim.model.grey import degree
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import HISTORY_ROWS, Solution, relative_gap, status_of
 from jaxclsim.solvers.edge import Edge, edge_of
-from jaxclsim.solvers.instance import asset_profiles, prepare
+from jaxclsim.solvers.instance import prepare
 from jaxclsim.solvers.milp import Milp, Outcome, Portfolio
+from jaxclsim.solvers.reduction import reduce_problem
 
 CLSIM_TOLERANCE = 2e-8
 # HiGHS takes minutes over the last digits of a measure with a slack variable a period.
@@ -35,8 +35,8 @@ def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
     check_shapes(problem)
     check_values(problem)
-    problem = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), problem)
-    instance = prepare(problem, asset_profiles(problem))
+    instance = prepare(reduce_problem(problem, np.float64))
+    problem = instance.problem
     milp = Milp(instance, time.monotonic() + time_limit, GAPS[problem.measure])
     best, bound = _best_feasible(milp)
     feasible = best is not None

@@ -2,21 +2,20 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxclsim.model.arrays import rebuild
 from jaxclsim.model.grey import degree, distance
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution
 from jaxclsim.solvers.instance import (
     Instance,
-    asset_profiles,
     gap_of,
     linear_slack,
     objective_of,
     prepare,
-    uniform_precision,
 )
+from jaxclsim.solvers.reduction import Reduced, precision_of, reduce_problem
 
 # A constraint binds if moving this much weight would reach it.
 NEAR = {True: 2e-5, False: 1e-3}  # by whether the problem is linear, and so solved to a vertex
@@ -53,7 +52,7 @@ def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     slopes = jax.jacrev(_slack, 1)(instance, weights)
     size = jnp.maximum(jnp.abs(slopes).max(axis=1), 1e-20)
     binds = jnp.abs(slack) < near * size + jnp.zeros_like(slack).at[1].set(2 * instance.margin)
-    # A distance of 0 is a cusp of the region, but only while the wish binds and that distance counts.
+    # A distance of 0 is a cusp of the region, while the wish binds and that distance counts.
     weight = problem.closeness_weight
     cusps = jnp.stack([weight > 0, weight < 1]) & binds[1] & (problem.measure == "area")
     binds = binds.at[2:4].set(binds[2:4] & cusps).at[0].set(True) & feasible
@@ -84,15 +83,19 @@ def _slack(instance: Instance, weights: Float[Array, " assets"]) -> Float[Array,
     )
 
 
-@jax.jit
 def threshold_price(problem: Problem, solution: Solution) -> Float[Array, ""]:
     """The derivative of the objective by `min_clsim`, as `jax.grad` of `solve` gives it."""
-    problem = uniform_precision(problem)
-    history = asset_profiles(problem)
+    dtype = precision_of(problem)
+    weights = np.asarray(solution.weights, dtype)
+    return _threshold_price(reduce_problem(problem, dtype), weights, solution.feasible)
 
+
+@jax.jit
+def _threshold_price(
+    reduced: Reduced, weights: Float[Array, " assets"], feasible: Bool[Array, ""]
+) -> Float[Array, ""]:
     def objective(threshold: Float[Array, ""]) -> Float[Array, ""]:
-        instance = prepare(rebuild(problem, min_clsim=threshold), history)
-        weights = pinned(instance, solution.weights.astype(history.dtype), solution.feasible)
-        return objective_of(instance, weights)
+        instance = prepare(reduced).at_threshold(threshold)
+        return objective_of(instance, pinned(instance, weights, feasible))
 
-    return jax.grad(objective)(problem.min_clsim)
+    return jax.grad(objective)(reduced.problem.min_clsim)

@@ -9,8 +9,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.arrays import namespace, rebuild
 from jaxclsim.model.checks import ROUNDING, fewest_assets
-from jaxclsim.model.grey import degree, distance, profile
+from jaxclsim.model.grey import degree, distance
 from jaxclsim.model.problem import Problem
+from jaxclsim.solvers.reduction import Reduced
 
 T = TypeVar("T")
 
@@ -20,7 +21,7 @@ BROKEN_LIMIT = 4.0
 
 
 class Instance(NamedTuple):
-    """A problem with full-length bounds, and profiles in place of its sequences."""
+    """A reduced problem, with what follows from it."""
 
     problem: Problem
     history: Float[Array, "assets 2 terms"]
@@ -29,6 +30,8 @@ class Instance(NamedTuple):
     """Distances that no asset, and so no portfolio, exceeds."""
     required: Int[Array, ""]
     """How many assets with a positive lower bound must be held."""
+    allowed: Int[Array, ""]
+    """How many assets may be held."""
     objective: Callable[..., Any] | None = None
     constraint: Callable[..., Any] | None = None
 
@@ -84,53 +87,19 @@ class Result(NamedTuple):
     history: Float[Array, "16 3"]
 
 
-def uniform_precision(problem: Problem) -> Problem:
-    """The problem with JAX leaves in the precision of its data: float64 only if enabled and given."""
-    data = problem.returns, problem.expected_returns, problem.ideal
-    wide = any(jnp.result_type(leaf) == jnp.float64 for leaf in data)
-    return jax.tree.map(
-        lambda leaf: jnp.asarray(leaf, jnp.float64 if wide else jnp.float32), problem
-    )
-
-
-def asset_profiles(problem: Problem) -> Float[Array, "assets 2 terms"]:
-    """The only pass over the returns, which a batch on one market shares."""
-    return profile(problem.returns.T, problem.measure, problem.periods)
-
-
-def prepare(problem: Problem, history: Float[Array, "assets 2 terms"]) -> Instance:
-    """From a problem whose leaves are arrays of one library and one precision."""
-    xp, assets = namespace(problem), history.shape[:1]
-
-    def filled(value: Any, default: float, shape: tuple[int, ...]) -> Any:
-        return xp.broadcast_to(
-            xp.asarray(default if value is None else value, history.dtype), shape
-        )
-
-    upper = xp.broadcast_to(problem.max_weight, assets)
+def prepare(reduced: Reduced) -> Instance:
+    (problem, history, target, (fewest, most)), xp = reduced, namespace(reduced)
+    upper = problem.max_weight
     lower = xp.where(upper > 0, problem.min_weight, 0)
-    problem = rebuild(problem, min_weight=lower, max_weight=upper)
-    if problem.previous_weights is not None:
-        problem = rebuild(problem, trading_cost=filled(problem.trading_cost, 0, assets))
-    if problem.groups is not None:
-        groups = problem.groups.shape[:1]
-        least, most = filled(problem.group_min, 0, groups), filled(problem.group_max, 1, groups)
-        problem = rebuild(problem, group_min=least, group_max=most)
-    target = profile(problem.ideal, problem.measure, problem.periods)
     if problem.measure == "area":
         alone = distance(target[None] - history, "area")
     else:
         # The triangle inequality spares each run a pass over the history.
         alone = distance(target[None], problem.measure) + distance(-history, problem.measure)
-    weightless = xp.sum((lower == 0) & (upper > 0))
-    required = xp.maximum(xp.maximum(fewest_assets(upper), problem.min_assets) - weightless, 0)
-    return Instance(
-        rebuild(problem, returns=None, ideal=None),
-        history,
-        target,
-        xp.max(xp.where(upper[:, None] > 0, alone, 0), axis=0),
-        required.astype("int32"),
-    )
+    weightless = xp.sum((lower == 0) & (upper > 0), dtype="int32")
+    required = xp.maximum(xp.maximum(fewest_assets(upper), fewest) - weightless, 0)
+    reach = xp.max(xp.where(upper[:, None] > 0, alone, 0), axis=0)
+    return Instance(rebuild(problem, min_weight=lower), history, target, reach, required, most)
 
 
 def judge(instance: Instance, weights: Float[Array, " assets"]) -> Candidate:
@@ -154,8 +123,7 @@ def limit_excess(instance: Instance, weights: Float[Array, " assets"]) -> Float[
     )
     slack = jnp.append(linear_slack(problem, weights), -jnp.abs(weights.sum() - 1))
     miscount = instance.required - jnp.sum(held & (problem.min_weight > 0), dtype=jnp.int32)
-    if problem.max_assets is not None:
-        miscount = jnp.maximum(miscount, held.sum(dtype=jnp.int32) - problem.max_assets)
+    miscount = jnp.maximum(miscount, held.sum(dtype=jnp.int32) - instance.allowed)
     parts = outside, -slack - 2 * ROUNDING, miscount.astype(weights.dtype)
     return sum(jnp.maximum(part, 0).sum() for part in parts)
 

@@ -52,7 +52,7 @@ class Milp:
             self._rows(0, np.inf, weights=eye, held=-sparse.diags_array(problem.min_weight)),
             self._rows(-np.inf, 0, weights=eye, held=-sparse.diags_array(problem.max_weight)),
             self._rows(instance.required, np.inf, held=counted),
-            self._rows(0, problem.max_assets or np.inf, held=ones),
+            self._rows(0, instance.allowed, held=ones),
         ]
         for k in used:
             # The gap at each term is short − over, and the distance adds up one or both.

@@ -8,7 +8,6 @@ is relaxed. Its prices give a plane that bounds the objective from above at ever
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxclsim.solvers.instance import Instance, choose, resolution
@@ -63,20 +62,21 @@ def relax(instance: Instance, distances: Float[Array, "assets 2"]) -> Relaxation
     counts = jnp.where(
         (ends <= lower[None]) & counted[None], unit / jnp.maximum(lower, unit)[None], 0
     )
+    narrowest = jnp.where(upper > 0, upper, 1).min()
     rows = [
         (distances[:, 0] / reach[0], -2, 2),
         (distances[:, 1] / reach[1], -2, 2),
         (jnp.ones_like(values), 1, 1),
         (counts, instance.required.astype(dtype) * unit, 2),
+        (narrowest / jnp.maximum(upper, narrowest), 0, instance.allowed.astype(dtype) * narrowest),
     ]
-    if problem.max_assets is not None:
-        narrowest = jnp.where(upper > 0, upper, 1).min()
-        rows.append((narrowest / jnp.maximum(upper, narrowest), 0, problem.max_assets * narrowest))
     if problem.groups is not None:
         rows += zip(problem.groups, problem.group_min, problem.group_max, strict=True)
 
     # Measured from the K-th best asset, just the best K gain, which is a good first basis.
-    offset = lax.top_k(jnp.where(upper > 0, values, values.min()), problem.min_assets)[0].min()
+    offset = jnp.sort(jnp.where(upper > 0, values, values.min()))[
+        -jnp.maximum(instance.required, 1)
+    ]
     gain = jnp.broadcast_to(values - offset, ends.shape)
     if previous is not None:
         buying = jnp.where(ends <= previous[None], -1, 1).astype(dtype)

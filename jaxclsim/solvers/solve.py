@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Int, PRNGKeyArray
 
 from jaxclsim.errors import InputError
 from jaxclsim.model.arrays import is_traced, rebuild
@@ -18,16 +18,16 @@ from jaxclsim.solvers import paper, tuned
 from jaxclsim.solvers.gradients import pinned
 from jaxclsim.solvers.instance import (
     BROKEN_LIMIT,
-    asset_profiles,
     choose,
     gap_of,
     objective_of,
     prepare,
-    uniform_precision,
 )
+from jaxclsim.solvers.reduction import Reduced, precision_of, reduce_problem
 from jaxclsim.solvers.settings import GA, PaperGA
 
 DEFAULT_SOLVER = GA()
+FEWEST_SLOTS = 12
 
 
 def solve(key: PRNGKeyArray, problem: Problem, solver: GA | PaperGA = DEFAULT_SOLVER) -> Solution:
@@ -36,27 +36,20 @@ def solve(key: PRNGKeyArray, problem: Problem, solver: GA | PaperGA = DEFAULT_SO
     key = as_keys("key", key, 0)
     if isinstance(solver, GA):
         solver = rebuild(solver, slots=int(slot_count(problem, solver, problem.max_weight)))
-    return _solve(key, problem, solver)
+    return run(key, reduce_problem(problem, precision_of(problem)), solver)
 
 
 @jax.jit
-def _solve(key: PRNGKeyArray, problem: Problem, solver: GA | PaperGA) -> Solution:
-    problem = uniform_precision(problem)
-    return run(key, problem, asset_profiles(problem), solver)
-
-
-def run(
-    key: PRNGKeyArray,
-    problem: Problem,
-    history: Float[Array, "assets 2 terms"],
-    solver: GA | PaperGA,
-) -> Solution:
-    """Solve a problem in one precision, given its `asset_profiles`."""
-    valid = is_valid(problem, history)
-    # Bad values would send NaN into the gradients of everything that the batch shares.
-    problem = choose(valid, problem, _harmless(problem))
-    history = jnp.where(jnp.isfinite(history), history, 0)
-    instance = prepare(problem, history)
+def run(key: PRNGKeyArray, reduced: Reduced, solver: GA | PaperGA) -> Solution:
+    """The whole search, the verdict on it and its derivatives. A GA's `slots` must be set."""
+    problem, history, target, counts = reduced
+    valid = is_valid(rebuild(problem, returns=history, ideal=target), counts)
+    # A bad value would send NaN into the gradients of everything that the batch shares, so the
+    # run is swapped for one that is solved at once.
+    blank = jax.tree.map(jnp.zeros_like, problem)
+    problem = choose(valid, problem, rebuild(blank, max_weight=blank.max_weight + 1))
+    history, target = (jnp.where(jnp.isfinite(part), part, 0) for part in (history, target))
+    instance = prepare(Reduced(problem, history, target, counts))
     if isinstance(solver, GA):
         instance = instance._replace(objective=solver.objective, constraint=solver.constraint)
     search: Any = tuned.search if isinstance(solver, GA) else paper.search
@@ -84,17 +77,17 @@ def slot_count(problem: Problem, solver: GA, max_weight: Any) -> Int[np.ndarray,
     """The slots of each run, from its own upper bounds, whose last axis is the asset if any."""
     assets = np.shape(problem.expected_returns)[-1]
     if solver.slots is not None:
-        slots: Any = solver.slots
-    elif is_traced(max_weight):
-        slots = 2 * problem.min_assets + 12
+        return np.minimum(solver.slots, assets)
+    if is_traced(max_weight):
+        needed: Any = 2 * problem.min_assets
     else:
         upper = np.broadcast_to(max_weight, (*np.shape(max_weight)[:-1], assets))
-        slots = np.maximum(fewest_assets(upper), problem.min_assets) + 2
-        # Rounding up lets runs with similar bounds share a compilation.
-        slots = 4 * np.ceil(slots / 4).astype(int)
-        if problem.measure != "area" or solver.objective or solver.constraint:
-            slots = 2 * slots + 8
-    return np.minimum(slots, min(problem.max_assets or assets, assets))
+        needed = np.maximum(fewest_assets(upper), problem.min_assets)
+    if problem.measure != "area" or solver.objective or solver.constraint:
+        needed = 2 * needed + 12
+    # Few sizes, so that runs with different limits share a compilation.
+    doublings = np.ceil(np.log2(np.maximum((needed + 2) / FEWEST_SLOTS, 1))).astype(int)
+    return np.minimum(FEWEST_SLOTS * 2**doublings, assets)
 
 
 def check_arguments(problem: Problem, solver: GA | PaperGA) -> None:
@@ -121,10 +114,3 @@ def as_keys(name: str, keys: Any, axes: int) -> PRNGKeyArray:
         wanted = "one key; use solve_many for several" if axes == 0 else "one key for each run"
         raise InputError(f"{name} has shape {keys.shape}, and must be {wanted}.")
     return keys
-
-
-def _harmless(problem: Problem) -> Problem:
-    """A stand-in that is solved at once."""
-    blank = jax.tree.map(jnp.zeros_like, problem)
-    periods = None if problem.periods is None else blank.periods + 2
-    return rebuild(blank, max_weight=blank.max_weight + 1, periods=periods)

@@ -22,7 +22,7 @@ def exchange(
     population: Slots,
     ranking: Int[Array, " assets"],
     fewest: Int[Array, ""],
-    most: int,
+    most: Int[Array, ""],
 ) -> Slots:
     """Swap, add or drop at most one asset in each individual. `repair` must follow.
 

@@ -20,7 +20,7 @@ def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike) -> Floa
 
 
 def _mix(bits: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
-    """A bijection in which each input bit flips half the output bits, with MurmurHash3's constants."""
+    """A bijection in which each input bit flips half the output bits (MurmurHash3's constants)."""
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
         bits = (bits ^ (bits >> shift)) * jnp.uint32(factor)
     return bits ^ (bits >> 16)

@@ -1,0 +1,49 @@
+"""A batch cut into chunks of one form, whichever of its fields vary."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Int, PRNGKeyArray, UInt32
+
+from jaxclsim.model.arrays import rebuild
+from jaxclsim.model.problem import Problem
+from jaxclsim.solvers.reduction import Reduced, precision_of, profiles, reduce_problem
+
+Chunk = tuple[UInt32[np.ndarray, "runs words"], Reduced]
+
+
+class Chunks:
+    """Every field gets a batch axis, except a history that all runs share: it is never copied."""
+
+    def __init__(self, keys: PRNGKeyArray, problem: Problem, batched: dict[str, Any]) -> None:
+        self.key_data = np.asarray(jax.random.key_data(keys))
+        self.problem = problem
+        self.batched = {name: np.asarray(value) for name, value in batched.items()}
+        self.dtype = precision_of(self._run(0))
+        self.first = reduce_problem(self._run(0), self.dtype)
+        self.history = self.first.history
+        self.shares_history = not {"returns", "periods"} & set(batched)
+        if self.shares_history:
+            self.first = self.first._replace(history=None)
+        self.run_bytes = sum(leaf.nbytes for leaf in jax.tree.leaves(self.first))
+
+    def take(self, rows: Int[np.ndarray, " runs"]) -> Chunk:
+        if not self.shares_history:
+            runs = [reduce_problem(self._run(row), self.dtype) for row in rows]
+            return self.key_data[rows], jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
+        reduced = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(rows), axis=0), self.first)
+        for name, value in self.batched.items():
+            if name == "ideal":
+                problem = self.problem
+                reduced.target[:] = profiles(
+                    value[rows], problem.measure, problem.periods, self.dtype
+                )
+            else:
+                field = getattr(reduced.problem, name)
+                # Transposed, so that one number for a run spreads over that run's assets.
+                field.T[:] = value[rows].T
+        return self.key_data[rows], reduced
+
+    def _run(self, row: int) -> Problem:
+        return rebuild(self.problem, **{name: value[row] for name, value in self.batched.items()})

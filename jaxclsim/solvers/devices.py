@@ -1,0 +1,108 @@
+"""Solving one chunk on all devices of all hosts."""
+
+import os
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, Bool, Float
+
+from jaxclsim.model.solution import Solution
+from jaxclsim.solvers.chunks import Chunk
+from jaxclsim.solvers.reduction import Reduced
+from jaxclsim.solvers.solve import run
+
+RUNS, EVERYWHERE = PartitionSpec("runs"), PartitionSpec()
+_compiling = threading.Lock()
+
+
+def mesh() -> Mesh:
+    """All devices, or those that `jax.default_device` names."""
+    chosen = jax.config.jax_default_device
+    devices = jax.devices(chosen) if chosen is None or isinstance(chosen, str) else [chosen]
+    return Mesh(np.array(devices), ("runs",))
+
+
+def is_cpu(mesh: Mesh) -> bool:
+    return mesh.devices.flat[0].platform == "cpu"
+
+
+def threads(mesh: Mesh) -> int:
+    """A single CPU device runs a program this small on one core, so several threads feed it."""
+    if mesh.size > 1 or not is_cpu(mesh):
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def launcher(
+    mesh: Mesh, key_type: Any, history: Float[np.ndarray, "assets 2 terms"] | None
+) -> Callable[[Chunk, int, Any], Solution]:
+    """A function of a chunk, its padded size and the solver, to call from any thread."""
+    common, x64 = _placed(history, mesh, EVERYWHERE), jax.config.jax_enable_x64
+
+    def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
+        count = len(chunk[0])
+        # Runs are dealt to the devices in turn, so that a short chunk still uses them all.
+        places = np.arange(size).reshape(-1, mesh.size).T.ravel()
+        padded = jax.tree.map(lambda leaf: leaf[np.minimum(places, count - 1)], chunk)
+        with jax.enable_x64(x64):
+            arguments = *_placed((places < count, *padded), mesh, RUNS), common, solver
+            with _compiling:
+                compiled = program(mesh, key_type, is_cpu(mesh)).lower(*arguments).compile()
+            found = compiled(*arguments)
+            if jax.process_count() > 1:
+                found = multihost_utils.process_allgather(found, tiled=True)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[places.argsort()[:count]], found)
+
+    return launch
+
+
+@cache
+def program(mesh: Mesh, key_type: Any, in_turn: bool) -> Any:
+    """The function that solves a chunk, each device its share.
+
+    A CPU takes its runs `in_turn`: it gains little from vmap, under which every run waits for the
+    slowest in each loop, and a run's result is then the same to the bit wherever it stands.
+    """
+
+    def share(
+        real: Bool[Array, " runs"], keys: Array, runs: Reduced, history: Array | None, solver: Any
+    ) -> Solution:
+        def one(key: Array, reduced: Reduced) -> Solution:
+            whole = reduced if history is None else reduced._replace(history=history)
+            return run(jax.random.wrap_key_data(key, impl=key_type), whole, solver)
+
+        if not in_turn:
+            return jax.vmap(one)(keys, runs)
+
+        def solve_row(index: Any) -> Solution:
+            return one(*jax.tree.map(lambda leaf: leaf[index], (keys, runs)))
+
+        def step(index: Array, answer: Solution) -> Solution:
+            return jax.tree.map(
+                lambda whole, row: whole.at[index].set(row), answer, solve_row(index)
+            )
+
+        shapes = jax.eval_shape(solve_row, 0)
+        blank = jax.tree.map(lambda leaf: jnp.zeros((len(real), *leaf.shape), leaf.dtype), shapes)
+        return lax.fori_loop(0, real.sum(), step, blank)
+
+    specs = (RUNS, RUNS, RUNS, EVERYWHERE, EVERYWHERE)
+    return jax.jit(jax.shard_map(share, mesh=mesh, in_specs=specs, out_specs=RUNS, check_vma=False))
+
+
+def _placed(values: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
+    """Every host holds all the values, and hands its own devices their part."""
+    sharding = NamedSharding(mesh, spec)
+    if jax.process_count() == 1:
+        return jax.device_put(values, sharding)
+    return jax.tree.map(
+        lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__), values
+    )
