@@ -1,7 +1,11 @@
+from functools import cache
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
+
+from scripts.benchmarks.problems import load_returns
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -14,3 +18,19 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("real market data is not shipped, and none lies beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def real_returns(real_data):
+    """A market's returns for 2016 to 2019, by its name."""
+    return cache(lambda name: load_returns(real_data / "markets" / f"{name}.csv", "2020-01-01"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_cache(pytestconfig):
+    """Compiling is most of the suite's time, so workers, subprocesses and later runs share it."""
+    folder = str(pytestconfig.cache.mkdir("compiled"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
+        jax.config.update("jax_compilation_cache_dir", folder)
+        yield folder

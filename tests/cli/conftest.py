@@ -15,16 +15,10 @@ from jaxclsim.market import simulated_prices
 _SET_BY_A_JOB = ("jax_enable_x64", "jax_platforms", "jax_compilation_cache_dir")
 
 
-@pytest.fixture(scope="session")
-def cache_home(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
 @pytest.fixture(autouse=True)
-def workplace(tmp_path, cache_home, monkeypatch):
+def workplace(tmp_path, monkeypatch):
     """A folder of its own with prices.csv in it, and JAX's settings put back afterwards."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(cache_home))
     prices = simulated_prices(assets=8, periods=120)
     prices.set_axis(["A", "B", "C", "D", "ON", "0700", "^GSPC", "M&M.NS"], axis=1).to_csv(
         "prices.csv"
