@@ -34,3 +34,13 @@ def compile_cache(pytestconfig):
         patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
         jax.config.update("jax_compilation_cache_dir", folder)
         yield folder
+
+
+@pytest.fixture
+def compilations(caplog):
+    """A function that lists what JAX has compiled since the test began, with empty caches."""
+    jax.clear_caches()
+    # The solver's threads would not see the context manager of the same name.
+    jax.config.update("jax_log_compiles", True)
+    yield lambda: [line.split()[1] for line in caplog.messages if line.startswith("Compiling")]
+    jax.config.update("jax_log_compiles", False)

@@ -55,8 +55,8 @@ def clsim(
 
 
 def profile(
-    series: Float[Array, "... periods"], measure: str, periods: Any = None
-) -> Float[Array, "... 2 terms"]:
+    series: Float[Any, "... periods"], measure: str, periods: Any = None
+) -> Float[Any, "... 2 terms"]:
     """The linear terms behind closeness (row 0) and similitude (row 1), over the last `periods`.
 
     Under `area` a row has one term, the paper's S or s; otherwise it has one a period.
@@ -82,7 +82,7 @@ def distance(gap: Float[Array, "... 2 terms"], measure: str) -> Float[Array, "..
     return xp.sum(xp.maximum(gap, 0) if measure == "downside" else xp.abs(gap), axis=-1)
 
 
-def degree(distances: Float[Array, "... 2"], closeness_weight: Any) -> Float[Array, "..."]:
+def degree(distances: Float[Any, "... 2"], closeness_weight: Any) -> Float[Array, "..."]:
     """CLSIM from the two distances."""
     near, alike = 1 / (1 + distances[..., 0]), 1 / (1 + distances[..., 1])
     return closeness_weight * near + (1 - closeness_weight) * alike

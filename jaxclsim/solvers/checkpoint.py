@@ -25,7 +25,7 @@ class Checkpoint:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"checkpoint must be a folder that can be written: {error}") from None
-        self.prefix = f"{version('jaxclsim')} {jax.config.jax_enable_x64} {_digest(common)}"
+        self.prefix = f"{version('jaxclsim')} {jax.enable_x64.value} {_digest(common)}"
 
     def fetch(self, inputs: Any, compute: Callable[[], Solution]) -> Solution:
         """The chunk as saved, or else computed and saved."""

@@ -154,7 +154,7 @@ def _project(
         return jnp.clip(point - shift, lower, upper)
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = sum(bracket) / 2
+        middle = (bracket[0] + bracket[1]) / 2
         return choose(shifted(middle).sum() > 1, (middle, bracket[1]), (bracket[0], middle))
 
     least, most = lax.fori_loop(0, 18, halve, ((point - upper).min(), (point - lower).max()))

@@ -25,7 +25,7 @@ _compiling = threading.Lock()
 
 def mesh() -> Mesh:
     """All devices, or those that `jax.default_device` names."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     devices = jax.devices(chosen) if chosen is None or isinstance(chosen, str) else [chosen]
     return Mesh(np.array(devices), ("runs",))
 
@@ -45,7 +45,7 @@ def launcher(
     mesh: Mesh, key_type: Any, history: Float[np.ndarray, "assets 2 terms"] | None
 ) -> Callable[[Chunk, int, Any], Solution]:
     """A function of a chunk, its padded size and the solver, to call from any thread."""
-    common, x64 = _placed(history, mesh, EVERYWHERE), jax.config.jax_enable_x64
+    common, x64 = _placed(history, mesh, EVERYWHERE), jax.enable_x64.value
 
     def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
         count = len(chunk[0])

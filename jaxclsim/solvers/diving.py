@@ -39,7 +39,7 @@ def dive(
     positions = jnp.clip((jnp.arange(LANES, dtype=dtype) - 1 + noise[:, 0]) / (LANES - 2), 0, 1)
 
     def lane(start: Array, choices: Array, threshold: Array, position: Array) -> tuple:
-        def stage(carry: tuple, plan: tuple[Array, Array]) -> tuple:
+        def stage(carry: tuple, plan: tuple[Array, Array]) -> tuple[tuple, tuple[Descent, Array]]:
             state, choices = carry
             updates, share = plan
             choices = jnp.where(
@@ -51,7 +51,8 @@ def dive(
             return (state, choices), (state, best)
 
         plans = jnp.array(UPDATES, jnp.int32), jnp.linspace(0, 1, len(UPDATES), dtype=dtype)
-        _, (states, bests) = lax.scan(stage, (begin(scales, start, position), choices), plans)
+        _, steps = lax.scan(stage, (begin(scales, start, position), choices), plans)
+        states, bests = steps
         ends = jax.vmap(judge, (None, 0))(instance, jnp.stack([bests[-1], states.weights[-1]]))
         return _fittest(ends, ends), jax.tree.map(lambda leaf: leaf[0], states)
 

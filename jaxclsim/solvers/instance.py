@@ -125,7 +125,7 @@ def limit_excess(instance: Instance, weights: Float[Array, " assets"]) -> Float[
     miscount = instance.required - jnp.sum(held & (problem.min_weight > 0), dtype=jnp.int32)
     miscount = jnp.maximum(miscount, held.sum(dtype=jnp.int32) - instance.allowed)
     parts = outside, -slack - 2 * ROUNDING, miscount.astype(weights.dtype)
-    return sum(jnp.maximum(part, 0).sum() for part in parts)
+    return jnp.stack([jnp.maximum(part, 0).sum() for part in parts]).sum()
 
 
 def violation_of(

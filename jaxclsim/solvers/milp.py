@@ -120,7 +120,7 @@ class Milp:
         # Presolve has called feasible programs infeasible, so that verdict is checked without it.
         for presolve in (True, False):
             seconds = max(self.deadline - time.monotonic(), 0.01 if held is None else 1.0)
-            with _silenced():
+            with silenced():
                 result = optimize.milp(
                     cost,
                     constraints=rows,
@@ -158,7 +158,7 @@ class Milp:
 
 
 @contextmanager
-def _silenced() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """HiGHS prints debugging lines straight to the C library's stdout, whatever it is told."""
     sys.stdout.flush()
     saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)

@@ -28,7 +28,7 @@ def search(key: PRNGKeyArray, instance: Instance, solver: PaperGA) -> Result:
         best = jax.tree.map(lambda leaf: leaf[found.fitness.argmax()], found)
         return found.objective / scale - solver.penalty * violation, best
 
-    def step(carry: tuple, inputs: tuple[PRNGKeyArray, Int[Array, ""]]) -> tuple:
+    def step(carry: tuple, inputs: tuple[PRNGKeyArray, Int[Array, ""]]) -> tuple[tuple, Array]:
         genes, fitness, best = carry
         (select_key, cross_key, mutate_key), generation = inputs
         progress = generation / solver.generations

@@ -22,9 +22,9 @@ BLOCK_VALUES = 2**20
 class Reduced(NamedTuple):
     problem: Problem
     """Without its sequences and counts, and with a value for each asset or group in every field."""
-    history: Float[Array, "assets 2 terms"]
-    target: Float[Array, "2 terms"]
-    counts: Int[Array, " 2"]
+    history: Float[Any, "assets 2 terms"]
+    target: Float[Any, "2 terms"]
+    counts: Int[Any, " 2"]
     """The fewest and the most assets."""
 
 
@@ -54,7 +54,7 @@ def reduce_problem(problem: Problem, dtype: Any) -> Reduced:
 def precision_of(problem: Problem) -> Any:
     """float64 if it is enabled and some of the data is given in it, else float32."""
     data = problem.returns, problem.expected_returns, problem.ideal
-    wide = jax.config.jax_enable_x64 and any(leaf.dtype == np.float64 for leaf in data)
+    wide = jax.enable_x64.value and any(leaf.dtype == np.float64 for leaf in data)
     return np.float64 if wide else np.float32
 
 

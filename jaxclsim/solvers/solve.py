@@ -61,16 +61,17 @@ def run(key: PRNGKeyArray, reduced: Reduced, solver: GA | PaperGA) -> Solution:
     feasible, whole = valid & (best.violation == 0), valid & (best.violation < BROKEN_LIMIT)
     weights = pinned(instance, jnp.where(whole, best.weights, 0), feasible)
     score = degree(distance(gap_of(instance, weights), problem.measure), problem.closeness_weight)
-    figures = jnp.sum(problem.expected_returns * weights), score, objective_of(instance, weights)
-    figures = choose(feasible, figures, choose(whole, lax.stop_gradient(figures), (0, 0, 0)))
+    figures = jnp.stack(
+        [jnp.sum(problem.expected_returns * weights), score, objective_of(instance, weights)]
+    )
+    figures = jnp.where(feasible, figures, jnp.where(whole, lax.stop_gradient(figures), 0))
     value = lax.stop_gradient(figures[2])
     bound = jnp.where(valid, jnp.where(feasible, jnp.maximum(bound, value), bound), jnp.inf)
     gap = jnp.where(feasible, relative_gap(value, bound, frozen.problem.expected_returns), jnp.inf)
     status = jnp.where(valid, status_of(feasible, gap, bound), int(Status.INVALID))
     progress = jnp.where(valid, progress, jnp.array([[0, -jnp.inf, jnp.inf]], progress.dtype))
-    return Solution(
-        weights, *figures, bound, gap, jnp.where(valid, generations, 0), status, progress
-    )
+    generations = jnp.where(valid, generations, 0)
+    return Solution._make((weights, *figures, bound, gap, generations, status, progress))
 
 
 def slot_count(problem: Problem, solver: GA, max_weight: Any) -> Int[np.ndarray, "..."]:

@@ -148,6 +148,8 @@ def _solve(account: _Account, wish: PerAsset, reserve: float) -> tuple[PerAsset 
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
+    from jaxclsim.solvers.milp import silenced
+
     count = len(wish)
     unit = float(np.median(account.prices))
     prices, per_order = account.prices / unit, np.full(count, account.fee_per_order / unit)
@@ -166,22 +168,23 @@ def _solve(account: _Account, wish: PerAsset, reserve: float) -> tuple[PerAsset 
     ]
     fees = np.concatenate([0 * prices, account.fee_rate * prices, 0 * prices, per_order])
     spending = fees + np.concatenate([prices, np.zeros(3 * count)])
-    found = milp(
-        fees + np.concatenate([np.zeros(2 * count), prices, np.zeros(count)]),
-        integrality=np.repeat([1, 0, 0, 1], count),
-        bounds=Bounds(
-            np.concatenate([-most_sold, np.zeros(3 * count)]),
-            np.concatenate([most_bought, np.full(2 * count, np.inf), np.ones(count)]),
-        ),
-        constraints=[
-            LinearConstraint(
-                sparse.block_array([blocks for blocks, _ in rows]),
-                lb=np.concatenate([least for _, least in rows]),
+    with silenced():
+        found = milp(
+            fees + np.concatenate([np.zeros(2 * count), prices, np.zeros(count)]),
+            integrality=np.repeat([1, 0, 0, 1], count),
+            bounds=Bounds(
+                np.concatenate([-most_sold, np.zeros(3 * count)]),
+                np.concatenate([most_bought, np.full(2 * count, np.inf), np.ones(count)]),
             ),
-            LinearConstraint(spending, ub=(account.budget - reserve) / unit),
-        ],
-        options={"mip_rel_gap": 1e-6, "node_limit": _NODE_LIMIT},
-    )
+            constraints=[
+                LinearConstraint(
+                    sparse.block_array([blocks for blocks, _ in rows]),
+                    lb=np.concatenate([least for _, least in rows]),
+                ),
+                LinearConstraint(spending, ub=(account.budget - reserve) / unit),
+            ],
+            options={"mip_rel_gap": 1e-6, "node_limit": _NODE_LIMIT},
+        )
     return None if found.x is None else np.round(found.x[:count]) + 0.0, found.success
 
 

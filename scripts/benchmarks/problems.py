@@ -75,14 +75,14 @@ def random_problem(rng: np.random.Generator, market: Returns, measure: str = "ar
 def with_threshold(rng: np.random.Generator, problem: jc.Problem, key: PRNGKeyArray) -> jc.Problem:
     """Place the threshold between the CLSIM of the best return and the highest CLSIM found.
 
-    Two in five lie within 2% of that span from the edge of feasibility, a quarter of them beyond.
+    Two in five lie within 2% of that span from the edge of feasibility, a third of them beyond.
     """
     lowest, highest = (
         float(jc.solve(key, replace(problem, min_clsim=level)).clsim) for level in (0, 1)
     )
-    share = rng.uniform(0.98, 1.0067) if rng.random() < 0.4 else rng.uniform(0.05, 0.98)
+    share = rng.uniform(0.98, 1.01) if rng.random() < 0.4 else rng.uniform(0.05, 0.98)
     threshold = lowest + share * (highest - lowest)
-    return replace(problem, min_clsim=min(threshold, 0.9999))
+    return replace(problem, min_clsim=min(threshold, (1 + highest) / 2, 0.9999))
 
 
 def true_gap(problem: jc.Problem, optimum: float, found: float) -> float:

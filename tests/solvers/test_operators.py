@@ -15,7 +15,9 @@ seeds = st.integers(0, 10**6)
 
 
 def test_noise_is_uniform_and_unrelated_between_places_and_keys():
-    draws = np.float64(jax.vmap(lambda key: uniform(key, (400,), "float32"))(jax.random.split(KEY, 400)))
+    draws = np.float64(
+        jax.vmap(lambda key: uniform(key, (400,), "float32"))(jax.random.split(KEY, 400))
+    )
     assert stats.kstest(draws.ravel(), "uniform").pvalue > 0.01
     for first, second in [(draws[1:], draws[:-1]), (draws[:, 1:], draws[:, :-1])]:
         table = np.histogram2d(first.ravel(), second.ravel(), bins=8)[0]

@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,21 +21,18 @@ def own(table, name="me"):
 
 
 @pytest.fixture
-def compiling(monkeypatch, caplog):
+def compiling(monkeypatch, compilations):
     """For each batch that is solved, whether JAX compiled anything for it."""
     flags, solve_many = [], search.solve_many
 
     def watched(*arguments, **keywords):
-        caplog.clear()
+        before = len(compilations())
         solution = solve_many(*arguments, **keywords)
-        flags.append("Compiling" in caplog.text)
+        flags.append(len(compilations()) > before)
         return solution
 
     monkeypatch.setattr(search, "solve_many", watched)
-    # The solver's threads would not see the context manager of the same name.
-    jax.config.update("jax_log_compiles", True)
-    yield flags
-    jax.config.update("jax_log_compiles", False)
+    return flags
 
 
 def test_two_assets_worked_by_hand():

@@ -1,0 +1,43 @@
+"""Timing and printing, the same for every benchmark."""
+
+import os
+import platform
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import platformdirs
+
+T = TypeVar("T")
+
+
+def begin(keep_compilations: bool = True) -> None:
+    """Say what the figures are measured on."""
+    if keep_compilations:
+        folder = platformdirs.user_cache_path("jaxclsim") / "compiled"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    devices = jax.devices()
+    print(
+        f"{len(devices)} × {devices[0].device_kind}, {os.cpu_count()} cores of {platform.machine()};"
+        f" Python {platform.python_version()}, JAX {jax.__version__}\n"
+    )
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
+    """What the work returns, and the median of its seconds on the clock."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = jax.block_until_ready(work())
+        times.append(time.perf_counter() - start)
+    return result, sorted(times)[(repeats - 1) // 2]
+
+
+def show(title: str, rows: dict[str, dict[str, object]]) -> None:
+    """Print a Markdown table with a row for each key."""
+    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+    lines = [[title, *columns], ["---"] * (1 + len(columns))]
+    lines += [[name, *(row.get(column, "") for column in columns)] for name, row in rows.items()]
+    print("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines), end="\n\n", flush=True)
