@@ -108,7 +108,7 @@ def explore(
         rounded = jnp.where(held, jnp.clip(peak.weights, problem.min_weight, problem.max_weight), 0)
         found = judge(instance, rounded)
 
-        doubt = _doubt(instance, peak.weights, rounded, found, choices)
+        doubt = _doubt(instance, peak.weights, rounded, choices)
         asset, bound, real = doubt.argmax(), cells.max(), node != POLISH
         splits = real & (doubt.max() > 0)
         sibling = jnp.minimum(ROOT + 1 + tree.solved, tree.bounds.size - 1)
@@ -137,7 +137,6 @@ def _doubt(
     instance: Instance,
     relaxed: Float[Array, " assets"],
     rounded: Float[Array, " assets"],
-    found: Candidate,
     choices: Int8[Array, " assets"],
 ) -> Float[Array, " assets"]:
     """How much each undecided asset stands between the relaxed weights and a portfolio."""
@@ -146,4 +145,4 @@ def _doubt(
     doubt = jnp.where(doubt > ROUNDING / 4, doubt, 0)
     crowded = jnp.sum(rounded > 0, dtype=jnp.int32) > instance.allowed
     doubt += jnp.where(crowded, ROUNDING * rounded, 0)
-    return jnp.where((choices == FREE) & (found.violation > 0), doubt, 0)
+    return jnp.where(choices == FREE, doubt, 0)
