@@ -55,19 +55,22 @@ def evolve(
     """Run from one generation up to another, out of a total. `keys` has four for each."""
     start, stop, total = generations
     slots = population.slots.assets.shape[1]
-    most = instance.allowed
+    counts = instance.required, instance.allowed
     ceiling = instance.problem.max_weight.max()
 
-    def step(generation: Int[Array, ""], population: Population) -> Population:
+    # Each step selects the pool of the next: XLA vectorises the variation of the weights only if
+    # the loop's boundary keeps it from fusing with the selection.
+    def step(generation: Int[Array, ""], carry: tuple[Population, Slots]) -> tuple:
+        parents, (assets, weights) = carry
         select_key, cross_key, mutate_key, exchange_key = keys[generation - start]
         progress = generation.astype(ceiling.dtype) / total
-        assets, weights = tournament(select_key, *population)
         weights = sbx(cross_key, weights, 0, ceiling, rate=CROSSOVER_RATE)
         weights = mutate(mutate_key, weights, progress, 0, ceiling, rate=MUTATIONS / slots)
-        children = exchange(exchange_key, Slots(assets, weights), ranking, instance.required, most)
-        return Population(*keep_elite(*population, *_judged(instance, children)))
+        children = exchange(exchange_key, Slots(assets, weights), ranking, *counts)
+        population = Population(*keep_elite(*parents, *_judged(instance, children)))
+        return population, tournament(select_key, *population)
 
-    return lax.fori_loop(start, stop, step, population)
+    return lax.fori_loop(start, stop, step, (population, population.slots))[0]
 
 
 def champion(instance: Instance, population: Population) -> Candidate:

@@ -61,11 +61,11 @@ class PaperGA:
 
     population: int = 100
     generations: int = 300
-    crossover_rate: float = 0.9
-    mutation_rate: float = 0.02
+    crossover_rate: float = 1.0
+    mutation_rate: float = 0.0003
     spread_index: float = 2.0
     decay: float = 2.0
-    penalty: float = 10.0
+    penalty: float = 0.6
 
     def __post_init__(self) -> None:
         _check_sizes(self)

@@ -18,11 +18,9 @@ def begin(keep_compilations: bool = True) -> None:
         folder = platformdirs.user_cache_path("jaxclsim") / "compiled"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(folder))
-    devices = jax.devices()
-    print(
-        f"{len(devices)} × {devices[0].device_kind}, {os.cpu_count()} cores of {platform.machine()};"
-        f" Python {platform.python_version()}, JAX {jax.__version__}\n"
-    )
+    devices = f"{jax.device_count()} × {jax.devices()[0].device_kind}"
+    versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
+    print(f"{devices}; {os.cpu_count()} cores of {platform.machine()}; {versions}\n")
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:

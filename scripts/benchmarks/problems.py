@@ -12,11 +12,19 @@ from jaxclsim.market import fit_window, simulated_prices
 
 Returns = Float[np.ndarray, "periods assets"]
 
+# The ideals and attitudes of the two NASDAQ-100 studies.
+INVESTORS = {
+    "optimist": ((0.001, 0.002, 0.005), 1.0),
+    "neutral": ((0.0005, 0.0015, 0.003), 1.0),
+    "pessimist": ((0.0002, 0.0007, 0.0012), 1.0),
+    **{f"attitude {each:g}": ((0.0005, 0.0015, 0.0035), each) for each in (0.5, 1.0, 2.0)},
+}
 
-def load_returns(path: Path | None, split: str | None) -> Returns:
-    """The returns before `split` of a price file, or those of a simulated market."""
+
+def load_returns(path: Path | None, split: str | None, assets: int = 97) -> Returns:
+    """The returns before `split` of a price file, or those of a simulated market of `assets`."""
     if path is None:
-        return fit_window(simulated_prices(assets=97, periods=1007)).returns.to_numpy()
+        return fit_window(simulated_prices(assets, periods=1006)).returns.to_numpy()
     return fit_window(jc.read_prices(path), split=split).returns.to_numpy()
 
 
@@ -40,7 +48,9 @@ def wish_problem(
 
 def random_problem(rng: np.random.Generator, market: Returns, measure: str = "area") -> jc.Problem:
     """A random window, investor and set of limits; the threshold is still to be placed."""
-    length = rng.integers(len(market) // 4, len(market)) if measure == "area" else len(market) // 2
+    # With a slack variable a period, HiGHS proves few optima on long windows.
+    longest = len(market) if measure == "area" else len(market) // 2
+    length = rng.integers(longest // 4, longest)
     start = rng.integers(len(market) - length)
     returns, assets = market[start : start + length], market.shape[1]
     for _ in range(1000):
@@ -88,3 +98,9 @@ def with_threshold(rng: np.random.Generator, problem: jc.Problem, key: PRNGKeyAr
 def true_gap(problem: jc.Problem, optimum: float, found: float) -> float:
     """(optimum − found) / max(|optimum|, a tenth of the range of the expected returns)."""
     return (optimum - found) / max(abs(optimum), np.ptp(problem.expected_returns) / 10)
+
+
+def gaps(problems: list[jc.Problem], optima: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Over the problems that have an answer. Finding none counts as 100%."""
+    triples = zip(problems, optima, found, strict=True)
+    return np.clip([true_gap(*each) for each in triples if np.isfinite(each[1])], 0, 1)

@@ -86,7 +86,9 @@ def assess(solver: jc.GA | jc.PaperGA, all_cases: list[Case]) -> tuple[dict[str,
     solvable = sum(bool(case.exact.feasible) for case in all_cases)
     levels = np.quantile(gaps or [np.nan], [0.5, 0.99, 1])
     row = {"found": f"{len(gaps)} of {solvable}", "proved": str(proved), "false": str(false)}
-    row |= {name: f"{gap:.4%}" for name, gap in zip(("median", "99th", "worst"), levels, strict=True)}
+    row |= {
+        name: f"{gap:.4%}" for name, gap in zip(("median", "99th", "worst"), levels, strict=True)
+    }
     return row | {"median ms": f"{1e3 * np.median(times):.1f}"}, np.array(times)
 
 

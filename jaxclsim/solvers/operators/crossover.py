@@ -1,9 +1,10 @@
 """Bounded simulated binary crossover (section 4.2)."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxclsim.solvers.operators.noise import uniform
+from jaxclsim.solvers.operators.noise import uniform_at
 
 
 def sbx(
@@ -22,21 +23,22 @@ def sbx(
     child stays on its own parent's side.
     """
     parents = jnp.asarray(parents)
-    pairs, genes = len(parents) // 2, parents.shape[1]
-    couples = parents[: 2 * pairs].reshape(2, pairs, genes)
-    least, most = (jnp.broadcast_to(bound, couples.shape) for bound in (lower, upper))
-    draws = uniform(key, (1, pairs, genes + 1), parents.dtype)
-    middle = (couples[:1] + couples[1:]) / 2
-    offset = couples - middle
+    size, genes = parents.shape
+    rows = np.arange(size)
+    partner = np.where(rows < size // 2 * 2, (rows + size // 2) % (size // 2 * 2 or 1), rows)
+    least, most = (jnp.broadcast_to(bound, parents.shape) for bound in (lower, upper))
+    # Partners draw at the same places. Keeping one shape throughout lets XLA vectorise it all.
+    first = jnp.asarray(np.minimum(rows, partner) * (genes + 1), jnp.uint32)[:, None]
+    chance = uniform_at(key, first, parents.dtype)
+    draws = uniform_at(key, first + jnp.arange(1, genes + 1, dtype=jnp.uint32)[None], parents.dtype)
+    middle = (parents + parents[partner]) / 2
+    offset = parents - middle
     room = jnp.where(offset > 0, most - middle, middle - least)
     # Twice the chance of a spread that stays in bounds, and twice a level drawn below that chance.
     allowed = 2 - _power(jnp.abs(offset) / jnp.maximum(room, 1e-30), spread_index + 1)
-    level = draws[..., 1:] * allowed
+    level = draws * allowed
     spread = _power(jnp.where(level <= 1, level, 1 / (2 - level)), 1 / (spread_index + 1))
-    children = jnp.where(
-        draws[..., :1] < rate, jnp.clip(middle + spread * offset, least, most), couples
-    )
-    return jnp.concatenate([children.reshape(2 * pairs, genes), parents[2 * pairs :]])
+    return jnp.where(chance < rate, jnp.clip(middle + spread * offset, least, most), parents)
 
 
 def _power(base: Float[Array, "..."], exponent: ArrayLike) -> Float[Array, "..."]:

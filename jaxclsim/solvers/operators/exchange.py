@@ -31,7 +31,7 @@ def exchange(
     """
     assets, weights = population
     size, slots = assets.shape
-    move, place, rank = uniform(key, (3, size, 1), jnp.float32)
+    move, place, rank = (uniform(key, (size, 1), jnp.float32, block) for block in range(3))
     # A Pareto tail: half the draws fall within as many ranks as there are slots.
     depth = slots * rank / (1 - rank + rank * slots / len(ranking))
     newcomer = ranking[jnp.minimum(depth.astype(jnp.int32), len(ranking) - 1)]

@@ -23,7 +23,7 @@ def mutate(
     """
     population = jnp.asarray(population)
     least, most = (jnp.broadcast_to(bound, population.shape) for bound in (lower, upper))
-    chance, size = uniform(key, (2, *population.shape), population.dtype)
+    chance, size = (uniform(key, population.shape, population.dtype, block) for block in (0, 1))
     share = 1 - jnp.exp(jnp.log(size) * (1 - progress) ** decay)
     bound = jnp.where(chance < rate / 2, most, least)
     moved = jnp.clip(population + share * (bound - population), least, most)

@@ -7,14 +7,26 @@ import jax.numpy as jnp
 from jaxtyping import Array, DTypeLike, Float, PRNGKeyArray, UInt32
 
 
-def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike) -> Float[Array, "..."]:
-    """Numbers strictly between 0 and 1, by hashing a counter with the key.
+def uniform(
+    key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike, block: int = 0
+) -> Float[Array, "..."]:
+    """Numbers strictly between 0 and 1. Each `block` of this shape has numbers of its own.
 
-    On a CPU `jax.random.uniform` runs as a loop of its own and takes most of a generation's time,
-    whereas this fuses into whatever uses it.
+    Slicing one larger draw would do the same, but stops XLA from vectorising what uses it.
+    """
+    size = math.prod(shape)
+    counter = jnp.arange(block * size, (block + 1) * size, dtype=jnp.uint32)
+    return uniform_at(key, counter.reshape(shape), dtype)
+
+
+def uniform_at(
+    key: PRNGKeyArray, counter: UInt32[Array, "..."], dtype: DTypeLike
+) -> Float[Array, "..."]:
+    """The key's numbers at the given places, by hashing the counter with the key.
+
+    This fuses into whatever uses it, whereas on a CPU `jax.random.uniform` is a loop of its own.
     """
     words = jax.random.key_data(key)
-    counter = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
     bits = _mix(_mix(counter + words[0]) ^ words[-1])
     return ((bits >> 9).astype(jnp.int32).astype(dtype) + 0.5) / 2**23
 
