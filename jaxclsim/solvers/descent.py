@@ -3,8 +3,7 @@
 An augmented Lagrangian takes the constraints, and accelerated projected steps minimise it.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,22 +15,34 @@ from jaxclsim.solvers.edge import edge_of
 from jaxclsim.solvers.instance import Instance, choose, gap_of, linear_slack, objective_of, rank
 
 # The objective and each constraint are scaled so that their gradients span 1; these assume it.
-STIFFNESS = 30.0
+SOFTEST, STIFFEST = 30.0, 3e4
 MARGIN = 1e-5
 ROUGHNESS = 2e-6
 HIGHEST_WISH_PRICE = 300.0
 STEPS_PER_UPDATE = 8
 SMALLEST_TRADE = 5e-4
+BLUR = 0.03  # the width over which a distance's kinks are rounded off, in mean terms
 
 
 class Descent(NamedTuple):
     weights: Float[Array, " assets"]
     prices: Float[Array, " constraints"]
+    stiffness: Float[Array, " constraints"]
     step_size: Float[Array, ""]
     position: Float[Array, ""]
     """Where on the region's edge to aim, under `area`."""
     appeal: Float[Array, " assets"]
     """What a little more of each asset would add."""
+
+
+class _Walk(NamedTuple):
+    state: Descent
+    ahead: Float[Array, " assets"]
+    momentum: Float[Array, ""]
+    slack: Float[Array, " constraints"]
+    bias: Float[Array, " constraints"]
+    """The slack at the last update, and what rounding off the kinks took from it."""
+    best: tuple[Float[Array, " assets"], Float[Array, ""]]
 
 
 class Scales(NamedTuple):
@@ -42,14 +53,13 @@ class Scales(NamedTuple):
 def scales_at(instance: Instance, weights: Float[Array, " assets"]) -> Scales:
     """How much the objective and each constraint move when the budget goes from asset to asset."""
     gain = jnp.ptp(jax.grad(objective_of, 1)(instance, weights))
-    slack = jnp.ptp(jax.jacrev(_slack, 1)(instance, weights, 0.5, jnp.abs), axis=1)
+    slack = jnp.ptp(jax.jacrev(_slack, 1)(instance, weights, 0.5), axis=1)
     return Scales(jnp.where(gain > 0, gain, 1), jnp.where(slack > 0, slack, 1))
 
 
 def begin(scales: Scales, weights: Float[Array, " assets"], position: Float[Array, ""]) -> Descent:
-    return Descent(
-        weights, 0 * scales.constraints, jnp.ones_like(position) / 100, position, 0 * weights
-    )
+    prices, step_size = 0 * scales.constraints, jnp.ones_like(position) / 100
+    return Descent(weights, prices, prices + SOFTEST, step_size, position, 0 * weights)
 
 
 def descend(
@@ -64,63 +74,68 @@ def descend(
     wishes = 4 if instance.problem.measure == "area" else 1
     is_wish = jnp.arange(state.prices.size) < wishes
 
-    def loss(weights: Array, state: Descent) -> tuple[Array, tuple[Array, Array]]:
-        smooth, slack = (
-            _slack(instance, weights, state.position, size) / scales.constraints
-            for size in (_rounded_size, jnp.abs)
-        )
-        pressure = jnp.maximum(state.prices - STIFFNESS * (smooth - MARGIN), 0)
-        penalty = jnp.sum((pressure - state.prices) * (pressure + state.prices)) / (2 * STIFFNESS)
-        gain = objective_of(instance, weights, _rounded_size) / scales.objective
-        unmet = jnp.sum(jnp.maximum(-slack, 0) * jnp.where(is_wish, 1, 1e3).astype(slack.dtype))
-        return penalty - gain, (slack, rank(objective_of(instance, weights), unmet))
+    blur = BLUR * jnp.abs(gap_of(instance, state.weights)).mean(axis=1, keepdims=True) + 1e-20
 
-    def step(count: Int[Array, ""], carry: tuple) -> tuple:
-        state, ahead, momentum, slack, best, best_fitness = carry
-        (height, _), slope = jax.value_and_grad(loss, has_aux=True)(ahead, state)
+    def slacks(weights: Array) -> tuple[Array, Array]:
+        """With the kinks rounded off, and as they are."""
+        rounded, exact = (_slack(instance, weights, state.position, each) for each in (blur, None))
+        return rounded / scales.constraints, exact / scales.constraints
+
+    def loss(weights: Array, state: Descent, bias: Array) -> tuple[Array, Array]:
+        smooth, slack = slacks(weights)
+        pressure = jnp.maximum(state.prices - state.stiffness * (smooth + bias - MARGIN), 0)
+        penalty = (pressure - state.prices) * (pressure + state.prices) / (2 * state.stiffness)
+        gain = objective_of(instance, weights, _trade_size) / scales.objective
+        unmet = jnp.sum(jnp.maximum(-slack, 0) * jnp.where(is_wish, 1, 1e3).astype(slack.dtype))
+        return penalty.sum() - gain, rank(objective_of(instance, weights), unmet)
+
+    def step(_: int, walk: _Walk) -> _Walk:
+        state, ahead, momentum = walk.state, walk.ahead, walk.momentum
+        (height, _), slope = jax.value_and_grad(loss, has_aux=True)(ahead, state, walk.bias)
         slope -= slope.mean()
         trial = _project(ahead - state.step_size * slope, lower, upper)
-        reached, (trial_slack, fitness) = loss(trial, state)
+        reached, fitness = loss(trial, state, walk.bias)
         move, progress = trial - ahead, trial - state.weights
-        # The allowance keeps the steps from dying at the kinks of a sum of absolute values.
+        # The allowance keeps the steps from dying of rounding.
         model = jnp.sum(move * (slope + move / (2 * state.step_size)))
         accepted = reached - height <= model + ROUGHNESS * (1 + jnp.abs(height) / 10)
         carried = jnp.where(jnp.sum(move * progress) < 0, 0, momentum + 1)
-        weights, ahead, momentum, slack = choose(
+        weights, ahead, momentum = choose(
             accepted,
-            (trial, trial + carried / (carried + 3) * progress, carried, trial_slack),
-            (state.weights, ahead, momentum, slack),
+            (trial, trial + carried / (carried + 3) * progress, carried),
+            (state.weights, ahead, momentum),
         )
-        best, best_fitness = choose(fitness > best_fitness, (trial, fitness), (best, best_fitness))
-        prices = jnp.maximum(state.prices - STIFFNESS * (slack - MARGIN), 0)
-        prices = jnp.where(is_wish, jnp.minimum(prices, HIGHEST_WISH_PRICE), prices)
-        state = state._replace(
-            weights=weights,
-            prices=jnp.where((count + 1) % STEPS_PER_UPDATE == 0, prices, state.prices),
-            step_size=jnp.clip(state.step_size * jnp.where(accepted, 1.1, 0.5), 1e-7, 1e3),
-            appeal=-slope,
+        size = jnp.clip(state.step_size * jnp.where(accepted, 1.1, 0.5), 1e-8, 1e3)
+        return walk._replace(
+            state=state._replace(weights=weights, step_size=size, appeal=-slope),
+            ahead=ahead,
+            momentum=momentum,
+            best=choose(fitness > walk.best[1], (trial, fitness), walk.best),
         )
-        return state, ahead, momentum, slack, best, best_fitness
 
-    weights = _project(state.weights, lower, upper)
-    zero = 0 * state.step_size
-    carry = (
-        state._replace(weights=weights),
-        weights,
-        zero,
-        0 * state.prices,
-        weights,
-        zero - jnp.inf,
-    )
-    state, _, _, _, best, _ = lax.fori_loop(0, updates * STEPS_PER_UPDATE, step, carry)
-    return state, best
+    def update(_: int, walk: _Walk) -> _Walk:
+        walk = lax.fori_loop(0, STEPS_PER_UPDATE, step, walk)
+        state, (smooth, slack) = walk.state, slacks(walk.state.weights)
+        prices = jnp.maximum(state.prices - state.stiffness * (slack - MARGIN), 0)
+        prices = jnp.where(is_wish, jnp.minimum(prices, HIGHEST_WISH_PRICE), prices)
+        # Near the edge of feasibility prices are high, and a fixed stiffness would never get there.
+        lagging = (walk.slack < 0) & (slack < walk.slack / 2)
+        stiffness = jnp.clip(state.stiffness * jnp.where(lagging, 2, 0.9), SOFTEST, STIFFEST)
+        state = state._replace(prices=prices, stiffness=stiffness)
+        return walk._replace(state=state, slack=slack, bias=slack - smooth)
+
+    weights, zero = _project(state.weights, lower, upper), 0 * state.step_size
+    state, none = state._replace(weights=weights), 0 * state.prices
+    walk = _Walk(state, weights, zero, none, none, (weights, zero - jnp.inf))
+    walk = lax.fori_loop(0, updates, update, walk)
+    return walk.state, walk.best[0]
 
 
 def _slack(
     instance: Instance,
     weights: Float[Array, " assets"],
     position: Array,
-    size: Callable[..., Array],
+    blur: Float[Array, "2 1"] | None = None,
 ) -> Float[Array, " constraints"]:
     """The room left under every constraint but the bounds and the budget, the wish first."""
     problem, gap = instance.problem, gap_of(instance, weights)
@@ -130,19 +145,28 @@ def _slack(
         limits = jnp.stack(edge.limits(position))
         wish = jnp.concatenate([limits - gap[:, 0], limits + gap[:, 0]])
     else:
-        wish = degree(distance(gap, problem.measure), problem.closeness_weight)[None] - instance.aim
+        distances = distance(gap, problem.measure)
+        if blur is not None:
+            sides = 1 if problem.measure == "downside" else 2
+            distances += sides / 2 * _filling(gap, blur).sum(axis=1)
+        wish = degree(distances, problem.closeness_weight)[None] - instance.aim
     own = (
         []
         if instance.constraint is None
         else [jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))]
     )
+    size = jnp.abs if blur is None else _trade_size
     return jnp.concatenate([wish, linear_slack(problem, weights, size), *own])
 
 
-def _rounded_size(trades: Float[Array, " assets"]) -> Float[Array, " assets"]:
+def _trade_size(trades: Float[Array, " assets"]) -> Float[Array, " assets"]:
     """The absolute value with its kink rounded off, as most assets are not traded at all."""
-    small = jnp.minimum(jnp.abs(trades), SMALLEST_TRADE)
-    return jnp.abs(trades) - small + small**2 / (2 * SMALLEST_TRADE)
+    return jnp.abs(trades) + _filling(trades, SMALLEST_TRADE) - SMALLEST_TRADE / 2
+
+
+def _filling(values: Float[Array, "..."], width: Any) -> Float[Array, "..."]:
+    """What turns the kink of the absolute value into a parabola, within `width` of 0."""
+    return jnp.maximum(width - jnp.abs(values), 0) ** 2 / (2 * width)
 
 
 def _project(

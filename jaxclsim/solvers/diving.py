@@ -25,10 +25,12 @@ def dive(
     instance: Instance,
     starts: Float[Array, "lanes assets"],
     choices: Int8[Array, "lanes assets"],
+    earlier: Descent | None = None,
 ) -> tuple[Candidate, Descent]:
     """The best portfolio of several dives, and the best lane's state before any rounding.
 
-    The lanes round at different random thresholds, and aim at different points of the edge.
+    The lanes round at different random thresholds, and aim at different points of the edge. They
+    start from the prices of an `earlier` dive, if there was one.
     """
     problem, dtype = instance.problem, starts.dtype
     usable = (problem.max_weight > 0).astype(dtype)
@@ -51,7 +53,10 @@ def dive(
             return (state, choices), (state, best)
 
         plans = jnp.array(UPDATES, jnp.int32), jnp.linspace(0, 1, len(UPDATES), dtype=dtype)
-        _, steps = lax.scan(stage, (begin(scales, start, position), choices), plans)
+        state = begin(scales, start, position)
+        if earlier is not None and problem.measure != "area":
+            state = state._replace(prices=earlier.prices, stiffness=earlier.stiffness)
+        _, steps = lax.scan(stage, (state, choices), plans)
         states, bests = steps
         ends = jax.vmap(judge, (None, 0))(instance, jnp.stack([bests[-1], states.weights[-1]]))
         return _fittest(ends, ends), jax.tree.map(lambda leaf: leaf[0], states)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxclsim.model.solution import HISTORY_ROWS, relative_gap
 from jaxclsim.solvers import branching, diving, evolution
 from jaxclsim.solvers.branching import Tree
+from jaxclsim.solvers.descent import Descent
 from jaxclsim.solvers.evolution import Population
 from jaxclsim.solvers.instance import (
     BROKEN_LIMIT,
@@ -26,8 +27,9 @@ from jaxclsim.solvers.relaxation import Relaxation, relax
 from jaxclsim.solvers.settings import GA
 
 EPOCHS = HISTORY_ROWS - 1
-# Without a bound tight enough to close the gap, stop after this many epochs with no gain.
-PATIENCE = 2
+# Where the bound is too loose to close the gap, stop after so many epochs with no gain: one, and
+# one more for each of these levels that the proved gap is above.
+PATIENCE = (0.003, 0.03, 0.1)
 PROBES, PROBE_NODES, PROBE_STEP = 18, 32, 2e-5
 
 
@@ -42,17 +44,16 @@ class _State(NamedTuple):
 
 def search(key: PRNGKeyArray, instance: Instance, solver: GA) -> Result:
     """One whole run. `solver.slots` must be set."""
-    best, appeal = judge(instance, _simple_portfolio(instance)), None
+    best, relaxed = judge(instance, _simple_portfolio(instance)), None
     if not instance.is_linear and solver.nodes:
         key, dive_key = jax.random.split(key)
         found, relaxed = diving.dive(dive_key, instance, *diving.fresh_lanes(instance))
-        best, around, appeal = better(best, found), relaxed.weights, relaxed.appeal
-    else:
-        around = best.weights
+        best = better(best, found)
+    around = best.weights if relaxed is None else relaxed.weights
     relaxation = relax(instance, diving.tangent_distances(instance, around))
     if instance.is_linear and solver.nodes:
         return _search_then_approach(key, instance, relaxation, solver, best)
-    return _search(key, instance, relaxation, solver, best, appeal, jnp.bool_(False))
+    return _search(key, instance, relaxation, solver, best, relaxed, jnp.bool_(False))
 
 
 def _search_then_approach(
@@ -95,7 +96,7 @@ def _search(
     relaxation: Relaxation,
     solver: GA,
     best: Candidate,
-    appeal: Float[Array, " assets"] | None,
+    relaxed: Descent | None,
     probing: Bool[Array, ""],
 ) -> Result:
     """Epoch 0 only branches. Each later one evolves, polishes the fittest, and branches further."""
@@ -114,13 +115,17 @@ def _search(
     def unfinished(state: _State) -> Bool[Array, ""]:
         bound = branching.bound_of(state.tree, relaxation, state.best)
         done = branching.is_settled(instance, bound, state.best, stop_gap)
-        done |= (state.stalled >= PATIENCE) & (not instance.is_linear)
+        if not instance.is_linear:
+            patience = (
+                ~branching.is_settled(instance, bound, state.best, jnp.array(PATIENCE))
+            ).sum()
+            done |= state.stalled > (patience if instance.objective is None else 1)
         done = probing | (done & (solver.stop_gap is not None))
         return (state.epoch == 0) | (~done & (state.epoch <= EPOCHS))
 
     def breed(state: _State) -> tuple[Population, Candidate]:
         evolve_key, lane_key, dive_key = jax.random.split(jax.random.fold_in(key, state.epoch), 3)
-        scores = state.tree.appeal if appeal is None else appeal
+        scores = state.tree.appeal if relaxed is None else relaxed.appeal
         ranking = jnp.argsort(jnp.where(problem.max_weight > 0, -scores, jnp.inf)).astype(jnp.int32)
         population = evolution.evolve(
             jax.random.split(evolve_key, (max(length, 1), 4)),
@@ -132,7 +137,7 @@ def _search(
         found = evolution.champion(instance, population)
         if not instance.is_linear:
             lanes = diving.lanes_around(lane_key, state.best.weights, found.weights)
-            found = better(found, diving.dive(dive_key, instance, *lanes)[0])
+            found = better(found, diving.dive(dive_key, instance, *lanes, relaxed)[0])
         return population, found
 
     def step(state: _State) -> _State:
