@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float, Int, Int8
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.solution import relative_gap
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.instance import Candidate, Instance, better, judge
 from jaxclsim.solvers.relaxation import Relaxation, restrict
 from jaxclsim.solvers.sandwich import CELLS, sandwich
@@ -130,7 +131,7 @@ def explore(
         )
         return tree, better(best, found)
 
-    return lax.while_loop(unfinished, step, (tree, best))
+    return loops.while_loop(unfinished, step, (tree, best))
 
 
 def _doubt(

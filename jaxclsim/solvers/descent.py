@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxclsim.model.grey import degree, distance
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.edge import edge_of
 from jaxclsim.solvers.instance import Instance, choose, gap_of, linear_slack, objective_of, rank
 
@@ -114,7 +114,7 @@ def descend(
         )
 
     def update(_: int, walk: _Walk) -> _Walk:
-        walk = lax.fori_loop(0, STEPS_PER_UPDATE, step, walk)
+        walk = loops.fori_loop(0, STEPS_PER_UPDATE, step, walk)
         state, (smooth, slack) = walk.state, slacks(walk.state.weights)
         prices = jnp.maximum(state.prices - state.stiffness * (slack - MARGIN), 0)
         prices = jnp.where(is_wish, jnp.minimum(prices, HIGHEST_WISH_PRICE), prices)
@@ -127,7 +127,7 @@ def descend(
     weights, zero = _project(state.weights, lower, upper), 0 * state.step_size
     state, none = state._replace(weights=weights), 0 * state.prices
     walk = _Walk(state, weights, zero, none, none, (weights, zero - jnp.inf))
-    walk = lax.fori_loop(0, updates, update, walk)
+    walk = loops.fori_loop(0, updates, update, walk)
     return walk.state, walk.best[0]
 
 
@@ -181,7 +181,7 @@ def _project(
         middle = (bracket[0] + bracket[1]) / 2
         return choose(shifted(middle).sum() > 1, (middle, bracket[1]), (bracket[0], middle))
 
-    least, most = lax.fori_loop(0, 18, halve, ((point - upper).min(), (point - lower).max()))
+    least, most = loops.fori_loop(0, 18, halve, ((point - upper).min(), (point - lower).max()))
     over, under = shifted(least), shifted(most)
     share = (1 - under.sum()) / jnp.maximum((over - under).sum(), 1e-12)
     return jnp.clip(under + jnp.clip(share, 0, 1) * (over - under), lower, upper)

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
 from jaxclsim.model.checks import ROUNDING
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.branching import FREE, IN, OUT
 from jaxclsim.solvers.descent import Descent, begin, descend, scales_at
 from jaxclsim.solvers.instance import Candidate, Instance, gap_of, judge
@@ -56,7 +57,7 @@ def dive(
         state = begin(scales, start, position)
         if earlier is not None and problem.measure != "area":
             state = state._replace(prices=earlier.prices, stiffness=earlier.stiffness)
-        _, steps = lax.scan(stage, (state, choices), plans)
+        _, steps = lax.scan(stage, loops.alike((state, choices)), plans)
         states, bests = steps
         ends = jax.vmap(judge, (None, 0))(instance, jnp.stack([bests[-1], states.weights[-1]]))
         return _fittest(ends, ends), jax.tree.map(lambda leaf: leaf[0], states)

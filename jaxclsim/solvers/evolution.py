@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.instance import Candidate, Instance, judge, rank, violation_of
 from jaxclsim.solvers.operators import keep_elite, mutate, repair, sbx, tournament
 from jaxclsim.solvers.operators.exchange import Slots, exchange
@@ -70,7 +71,7 @@ def evolve(
         population = Population(*keep_elite(*parents, *_judged(instance, children)))
         return population, tournament(select_key, *population)
 
-    return lax.fori_loop(start, stop, step, (population, population.slots))[0]
+    return loops.fori_loop(start, stop, step, (population, population.slots))[0]
 
 
 def champion(instance: Instance, population: Population) -> Candidate:

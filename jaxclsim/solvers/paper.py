@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxclsim.model.solution import HISTORY_ROWS
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.instance import Candidate, Instance, Result, better, judge, limit_excess
 from jaxclsim.solvers.operators import decode, keep_elite, mutate, roulette, sbx
 from jaxclsim.solvers.operators.noise import uniform
@@ -61,7 +62,7 @@ def search(key: PRNGKeyArray, instance: Instance, solver: PaperGA) -> Result:
         jax.random.split(run_key, (solver.generations, 3)),
         jnp.arange(solver.generations, dtype=dtype),
     )
-    (_, _, best), values = lax.scan(step, (genes, fitness, first), inputs)
+    (_, _, best), values = lax.scan(step, loops.alike((genes, fitness, first)), inputs)
     length = math.ceil(solver.generations / (HISTORY_ROWS - 1))
     marks = jnp.minimum(length * jnp.arange(HISTORY_ROWS), solver.generations)
     values = jnp.concatenate([first.value[None], values])[marks]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.edge import Edge, edge_of
 from jaxclsim.solvers.instance import Instance, choose, resolution
 from jaxclsim.solvers.relaxation import Plane, Relaxation, solve_at, unbounded_plane
@@ -91,7 +91,7 @@ def sandwich(
         jnp.array(jnp.inf, dtype),
         (first + last) / 2,
     )
-    search = lax.while_loop(unfinished, step, search)
+    search = loops.while_loop(unfinished, step, search)
 
     true = edge_of(problem.min_clsim, problem.closeness_weight, relaxation.reach)
     planes = search.planes._replace(level=search.planes.level + search.planes.error)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.solvers import loops
 from jaxclsim.solvers.instance import choose, resolution
 
 MAX_PIVOTS = 300
@@ -66,7 +67,7 @@ def maximise(program: Program, basis: Basis) -> tuple[Vertex, Basis]:
         basis = _pivot(program, basis, jnp.where(jnp.abs(excess) > tolerance, excess, 0))
         return basis, inspect(basis), pivots + 1
 
-    basis, (values, _), _ = lax.while_loop(unfinished, step, (basis, inspect(basis), 0))
+    basis, (values, _), _ = loops.while_loop(unfinished, step, (basis, inspect(basis), 0))
     resting = _resting(program, basis)
     values -= _times(basis.inverse, _times(program.matrix, resting.at[basis.columns].set(values)))
     return Vertex(resting.at[basis.columns].set(values), *_prices(program, basis)), basis
@@ -89,7 +90,7 @@ def _pivot(program: Program, basis: Basis, excess: Float[Array, " rows"]) -> Bas
         return jnp.where(index == cheapest, jnp.inf, price), left - capacity[cheapest], cheapest
 
     start = (price, jnp.abs(excess[row]), basis.columns[row])
-    unpassed, _, entering = lax.while_loop(lambda carry: carry[1] > 0, take_cheapest, start)
+    unpassed, _, entering = loops.while_loop(lambda carry: carry[1] > 0, take_cheapest, start)
     flipped = basis.at_upper ^ (usable & (unpassed == jnp.inf))
     column = _times(basis.inverse, program.matrix[:, entering])
     scaled = basis.inverse[row] / column[row]

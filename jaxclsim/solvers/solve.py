@@ -14,7 +14,7 @@ from jaxclsim.model.checks import fewest_assets, is_valid
 from jaxclsim.model.grey import degree, distance
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution, Status, relative_gap, status_of
-from jaxclsim.solvers import paper, tuned
+from jaxclsim.solvers import loops, paper, tuned
 from jaxclsim.solvers.gradients import pinned
 from jaxclsim.solvers.instance import (
     BROKEN_LIMIT,
@@ -53,7 +53,7 @@ def run(key: PRNGKeyArray, reduced: Reduced, solver: GA | PaperGA) -> Solution:
     if isinstance(solver, GA):
         instance = instance._replace(objective=solver.objective, constraint=solver.constraint)
     search: Any = tuned.search if isinstance(solver, GA) else paper.search
-    frozen, settings = lax.stop_gradient((instance, solver))
+    key, frozen, settings = loops.alike((key, *lax.stop_gradient((instance, solver))))
     if isinstance(solver, PaperGA):
         settings = jax.tree.map(lambda leaf: jnp.asarray(leaf, history.dtype), settings)
     best, bound, generations, progress = lax.stop_gradient(search(key, frozen, settings))

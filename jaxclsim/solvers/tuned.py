@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxclsim.model.solution import HISTORY_ROWS, relative_gap
-from jaxclsim.solvers import branching, diving, evolution
+from jaxclsim.solvers import branching, diving, evolution, loops
 from jaxclsim.solvers.branching import Tree
 from jaxclsim.solvers.descent import Descent
 from jaxclsim.solvers.evolution import Population
@@ -87,7 +86,9 @@ def _search_then_approach(
         return result, jnp.where(found.best.violation > 0, level, ceiling), probes + 1
 
     blank = Result(best, best.clsim, jnp.int32(0), jnp.zeros((HISTORY_ROWS, 3), best.clsim.dtype))
-    return lax.while_loop(unfinished, attempt, (blank, instance.problem.min_clsim, jnp.int32(0)))[0]
+    return loops.while_loop(unfinished, attempt, (blank, instance.problem.min_clsim, jnp.int32(0)))[
+        0
+    ]
 
 
 def _search(
@@ -107,7 +108,9 @@ def _search(
         probing, jnp.inf, 0 if solver.stop_gap is None else solver.stop_gap
     ).astype(dtype)
     # Branching on tangents would tighten a loose bound a little and find no portfolio.
-    nodes = solver.nodes if instance.is_linear else min(solver.nodes, instance.objective is None)
+    nodes = (
+        solver.nodes if instance.is_linear else min(solver.nodes, int(instance.objective is None))
+    )
 
     def generation(epoch: Int[Array, ""]) -> Int[Array, ""]:
         return jnp.clip(epoch * length, 0, solver.generations)
@@ -143,7 +146,7 @@ def _search(
     def step(state: _State) -> _State:
         # A loop of one turn or none: under vmap, `cond` would copy the history for every run.
         turns, unchanged = jnp.minimum(state.epoch, 1), (state.population, state.best)
-        population, found = lax.fori_loop(0, turns, lambda *_: breed(state), unchanged)
+        population, found = loops.fori_loop(0, turns, lambda *_: breed(state), unchanged)
         best, tree = better(state.best, found), state.tree
         if instance.is_linear:
             novel = ((found.weights > 0) != (state.best.weights > 0)).any()
@@ -177,7 +180,7 @@ def _search(
         jnp.int32(0),
         jnp.zeros((HISTORY_ROWS, 3), dtype),
     )
-    state = lax.while_loop(unfinished, step, state)
+    state = loops.while_loop(unfinished, step, state)
     return Result(state.best, state.history[-1, 2], generation(state.epoch - 1), state.history)
 
 

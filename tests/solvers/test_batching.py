@@ -1,0 +1,105 @@
+import os
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import jaxclsim as jc
+from jaxclsim.solvers import devices
+
+KEYS = jax.random.split(jax.random.key(0), 150)
+LEVELS = np.linspace(0.5, 1, 150)
+
+
+def assert_same(first, second):
+    jax.tree.map(np.testing.assert_array_equal, first, second)
+
+
+def test_a_batch_compiles_once_and_gives_each_run_its_own_answer(make, compilations):
+    done = []
+    found = jc.solve_many(KEYS, make(), min_clsim=LEVELS, progress=done.append)
+    assert sum(done) == 150 and len(done) > 2
+    for row in (0, 77, 140):
+        expected = jc.solve_exact(make(min_clsim=LEVELS[row])).objective
+        assert found.objective[row] == pytest.approx(expected, rel=1e-4)
+    jc.solve_many(KEYS[:3], make(), ideal=np.tile(make().ideal, (3, 1)))
+    assert compilations().count("jit(share)") == 1
+
+
+@pytest.mark.parametrize("solver", [jc.GA(stop_gap=None), jc.PaperGA()])
+def test_a_run_does_not_depend_on_its_place_or_its_company(make, solver):
+    upper, rows = np.linspace(0.2, 0.4, 20), np.array([17, 2, 9])
+    whole = jc.solve_many(KEYS[:20], make(), solver, max_weight=upper)
+    part = jc.solve_many(KEYS[rows], make(), solver, max_weight=upper[rows])
+    assert_same(jax.tree.map(lambda leaf: leaf[rows], whole), part)
+
+
+def test_a_bad_member_is_invalid_and_spoils_no_other(make):
+    ideals = np.tile(make().ideal, (4, 1))
+    ideals[1, 5] = np.nan
+    found = jc.solve_many(KEYS[:4], make(), ideal=ideals, min_weight=[0.05, 0.05, 0.2, 0.05])
+    assert [jc.Status(each).name for each in found.status] == [
+        "OPTIMAL",
+        *["INVALID"] * 2,
+        "OPTIMAL",
+    ]
+    assert not found.weights[1:3].any() and np.isfinite(found.weights).all()
+
+
+def test_an_interrupted_batch_resumes_and_solves_only_the_rest(make, tmp_path, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    def solve(problem, **options):
+        return jc.solve_many(KEYS, problem, min_clsim=LEVELS, **options)
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(make(), checkpoint=tmp_path, progress=interrupt)
+    kept = sorted(tmp_path.glob("*.npz"))
+    kept[0].write_bytes(b"torn")
+    solved, launcher = [], devices.launcher
+
+    def counting(*arguments):
+        launch = launcher(*arguments)
+        return lambda *chunk: solved.append(1) or launch(*chunk)
+
+    monkeypatch.setattr(devices, "launcher", counting)
+    resumed = solve(make(), checkpoint=tmp_path)
+    assert len(solved) == len(list(tmp_path.glob("*.npz"))) - len(kept) + 1
+    assert_same(resumed, solve(make()))
+    other = replace(make(), returns=make().returns / 2)
+    assert_same(solve(other, checkpoint=tmp_path), solve(other))
+
+
+def test_three_devices_give_one_devices_answer(make):
+    script = (
+        "import pickle, sys, jax, jaxclsim as jc; assert jax.device_count() == 3;"
+        "problem, levels = pickle.load(sys.stdin.buffer);"
+        "keys = jax.random.split(jax.random.key(0), 150);"
+        "pickle.dump(jc.solve_many(keys, problem, min_clsim=levels), sys.stdout.buffer)"
+    )
+    finished = subprocess.run(
+        [sys.executable, "-c", script],
+        input=pickle.dumps((make(), LEVELS)),
+        env=os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "3"},
+        capture_output=True,
+        check=True,
+    )
+    assert_same(pickle.loads(finished.stdout), jc.solve_many(KEYS, make(), min_clsim=LEVELS))
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"min_assets": np.ones(150)}, "cannot vary within a batch"),
+        ({"min_clsim": np.ones(3)}, "first axis of 150"),
+        ({"ideal": np.ones((150, 7))}, "ideal"),
+    ],
+)
+def test_a_wrong_batched_field_is_named(make, fields, message):
+    with pytest.raises(jc.InputError, match=message):
+        jc.solve_many(KEYS, make(), **fields)

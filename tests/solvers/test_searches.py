@@ -1,0 +1,149 @@
+"""The two genetic algorithms, held against the exact solver."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import optimize
+
+import jaxclsim as jc
+from scripts.benchmarks.problems import true_gap
+from scripts.benchmarks.quality import Case, cases, false_claims
+
+KEY = jax.random.key(0)
+KEYS = jax.random.split(KEY, 8)
+
+
+def gap_of(problem, solver=None):
+    case = Case(problem, jc.solve_exact(problem))
+    found = jc.solve(KEY, problem, solver or jc.GA())
+    assert case.exact.status == jc.Status.OPTIMAL and found.feasible
+    assert not false_claims(case, found)
+    return abs(true_gap(problem, case.exact.objective, found.objective))
+
+
+def test_on_random_problems_ga_is_right_and_never_lies():
+    market = np.random.default_rng(0).normal(np.linspace(0, 0.002, 20), 0.02, (1000, 20))
+    gaps, infeasible = [], 0
+    for case in cases([market], count=60, seed=0):
+        found = jc.solve(KEY, case.problem)
+        assert not false_claims(case, found) and found.feasible == case.exact.feasible
+        if found.feasible:
+            gaps.append(true_gap(case.problem, case.exact.objective, found.objective))
+        else:
+            infeasible += 1
+            assert found.clsim == pytest.approx(case.exact.clsim, abs=1e-3)
+    assert infeasible and np.median(gaps) <= 1e-4 and max(gaps) <= 5e-3
+
+
+def test_the_audit_catches_false_claims(make):
+    case = Case(make(), jc.solve_exact(make()))
+    worse = case.exact.objective - 1e-5
+    assert false_claims(case, case.exact._replace(bound=worse)) == ["bound"]
+    assert false_claims(case, case.exact._replace(objective=worse)) == ["optimal"]
+    assert false_claims(case, case.exact._replace(weights=np.full(20, 0.05))) == ["feasible"]
+
+
+def test_upper_bounds_can_force_more_than_k_holdings(make):
+    problem = make(min_assets=2, min_weight=0.02, max_weight=0.11, min_clsim=0.8)
+    assert gap_of(problem) <= 1e-4 and (jc.solve(KEY, problem).weights > 0).sum() >= 10
+
+
+def test_a_feasible_rounding_does_not_end_the_search(market):
+    # The relaxation holds part of A and part of B, and rounding them keeps the budget.
+    values, areas = np.zeros(20), np.zeros(20)
+    values[:4], areas[:4] = [3, 1, 2, 5], [1, 0, 0.45, 0]
+    upper = np.r_[np.full(4, 0.5), np.zeros(16)]
+    problem = jc.Problem(
+        returns=np.tile(areas, (2, 1)),
+        expected_returns=values * np.r_[1, 1, 0.9, np.ones(17)],
+        ideal=np.zeros(2),
+        min_clsim=1 / 1.24,
+        closeness_weight=1,
+        min_assets=2,
+        min_weight=upper,
+        max_weight=upper,
+    )
+    found = jc.solve(KEY, problem)
+    assert found.status == jc.Status.OPTIMAL and found.objective == pytest.approx((5 + 1.8) / 2)
+
+
+def test_the_search_stops_at_a_proof_unless_told_not_to(make):
+    early, full = (jc.solve(KEY, make(), jc.GA(stop_gap=gap)) for gap in (1e-4, None))
+    assert (early.generations, full.generations) == (0, 300)
+    assert full.objective >= early.objective
+    assert (np.diff(full.history[:, 1]) >= 0).all() and (np.diff(full.history[:, 2]) <= 0).all()
+
+
+def test_evolution_alone_claims_no_proof_and_too_few_slots_no_false_one(make):
+    alone = jc.solve(KEY, make(), jc.GA(nodes=0))
+    assert alone.status == jc.Status.FEASIBLE and alone.bound == np.inf
+    assert alone.history[-1, 1] > alone.history[0, 1]
+    assert gap_of(make(), jc.GA(slots=2)) <= 1e-4
+
+
+@pytest.mark.parametrize("weight", [0.5, 1])
+@pytest.mark.parametrize(("measure", "level"), [("downside", 0.8), ("path", 0.98)])
+def test_the_other_measures_come_within_one_percent(make, measure, level, weight):
+    assert gap_of(make(measure=measure, min_clsim=level, closeness_weight=weight)) <= 0.01
+
+
+@pytest.mark.parametrize(("measure", "level"), [("area", 0.9), ("path", 0.97)])
+def test_costs_turnover_and_groups_are_kept_and_weighed(make, measure, level):
+    previous, groups = np.r_[np.full(8, 0.125), np.zeros(12)], np.arange(20) % 2 == np.c_[0:2]
+    problem = make(
+        measure=measure,
+        min_clsim=level,
+        previous_weights=previous,
+        trading_cost=3e-4,
+        max_turnover=0.9,
+        groups=groups,
+        group_min=[0.6, 0],
+        group_max=[0.65, 1],
+    )
+    found = jc.solve(KEY, problem)
+    traded = np.abs(found.weights - previous).sum()
+    assert traded <= 0.9 + 1e-5 and 0.6 - 1e-5 <= groups[0] @ found.weights <= 0.65 + 1e-5
+    assert found.objective == pytest.approx(float(found.expected_return - 3e-4 * traded), abs=1e-8)
+    assert gap_of(problem) <= (1e-4 if measure == "area" else 0.01)
+
+
+def test_a_users_objective_and_constraint_reach_scipys_optimum(make, market):
+    covariance = 1e4 * np.cov(market.T)
+    solver = jc.GA(objective=lambda x: -x @ covariance @ x, constraint=lambda x: x[19] - 0.2)
+    found = jc.solve(KEY, make(min_clsim=0, min_assets=1, min_weight=0), solver)
+    expected = optimize.minimize(
+        lambda x: x @ covariance @ x,
+        np.full(20, 0.05),
+        bounds=[(0, 0.3)] * 19 + [(0.2, 0.3)],
+        constraints={"type": "eq", "fun": lambda x: x.sum() - 1},
+    )
+    assert found.status == jc.Status.FEASIBLE and found.weights[19] >= 0.2
+    assert -found.objective == pytest.approx(expected.fun, rel=2e-3)
+
+
+def test_a_users_constraint_alone_keeps_the_bound(make):
+    problem = make()
+    favourite = int(jnp.argmax(jc.solve(KEY, problem).weights))
+    capped = jc.solve_exact(
+        replace(problem, max_weight=np.where(np.r_[:20] == favourite, 0.1, 0.3))
+    )
+    found = jc.solve(KEY, problem, jc.GA(constraint=lambda x: 0.1 - x[favourite]))
+    assert found.feasible and found.weights[favourite] <= 0.1 and found.bound >= capped.objective
+    assert true_gap(problem, capped.objective, found.objective) <= 0.01
+
+
+def test_the_papers_ga_improves_keeps_the_limits_and_claims_no_proof(make):
+    problem = make(min_clsim=0.8, min_weight=0.01)
+    case, found = Case(problem, jc.solve_exact(problem)), jc.solve_many(KEYS, problem, jc.PaperGA())
+    assert (found.status == jc.Status.FEASIBLE).all() and (found.bound == np.inf).all()
+    assert not any(false_claims(case, jc.Solution(*run)) for run in zip(*found, strict=True))
+    assert (found.history[:, -1, 1] > found.history[:, 0, 1]).all()
+    assert len(set(found.objective)) > 1
+
+
+def test_the_papers_ga_cannot_prove_a_wish_out_of_reach(make):
+    found = jc.solve_many(KEYS, make(wish=(0.05, 0.06, 0.07)), jc.PaperGA())
+    assert (found.status == jc.Status.NOT_FOUND).all() and (found.clsim < 0.9).all()

@@ -1,0 +1,76 @@
+import ast
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxclsim as jc
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["errors", "model", "solvers", "market", "study", "report", "api", "cli"]
+HEAVY = {"pandas", "hydra", "omegaconf", "matplotlib", "jinja2"}
+
+
+def imports(layer):
+    path = ROOT / "jaxclsim" / layer
+    for file in path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((prefix + each.name).split(".") for each in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_run_one_way(layer):
+    used = {name[1] for name in imports(layer) if name[0] == "jaxclsim"}
+    assert used and used <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+@pytest.mark.parametrize("layer", ["model", "solvers"])
+def test_the_numerical_core_needs_no_tables_configs_or_plots(layer):
+    assert not {name[0] for name in imports(layer)} & HEAVY
+
+
+def test_importing_loads_nothing_heavy_makes_no_array_and_sets_nothing():
+    script = (
+        "import sys, jax; before = dict(jax.config.values); import jaxclsim;"
+        "from jax._src.xla_bridge import backends_are_initialized;"
+        "assert not backends_are_initialized() and before == jax.config.values;"
+        f"assert not {HEAVY} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (jc, jc.operators):
+        for name in module.__all__:
+            assert getattr(module, name) and re.search(rf"`(jc\.)?{name}\b", manual), name
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in titles]
+                assert anchor in slugs, f"{page.name}: {path}#{anchor}"
+
+
+def test_the_forecaster_trained_through_the_layer_beats_its_untrained_self():
+    results = runpy.run_path(str(ROOT / "examples" / "forecaster.py"))["results"]
+    gain = results["trained through the layer"] - results["untrained"]
+    assert gain.mean() > 4 * gain.std() / len(gain) ** 0.5
+
+
+def test_the_bootstrap_favours_the_assets_that_were_given_high_means(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["bootstrap.py"])
+    example = runpy.run_path(str(ROOT / "examples" / "bootstrap.py"))
+    chosen = example["table"]["chosen"]
+    assert len(example["solutions"].status) == 1000 and chosen.sum() >= 5
+    assert chosen.iloc[10:].sum() > 2 * chosen.iloc[:10].sum()
