@@ -92,6 +92,24 @@ def generations(returns: Returns, wide: Returns) -> None:
     show("population 100", rows)
 
 
+def measures(returns: Returns) -> None:
+    rows = {}
+    for name, level in (("downside", 0.19), ("path", 0.94)):
+        settings = {"measure": name, "min_clsim": level, "closeness_weight": 1}
+        problems = [wish_problem(returns, *INVESTORS["neutral"], **settings)] * 10
+        optimum, peer, _ = measure(contenders.plain_highs, problems[:1], compiles=False)
+        found, seconds, compiling = measure(ours(jc.GA()), problems)
+        errors = gaps(problems, np.repeat(optimum, 10), found)
+        rows[name] = {
+            "ga, s": f"{seconds:.2f}",
+            "HiGHS, s": f"{peer:.1f}",
+            "HiGHS ÷ ga": f"{peer / seconds:.1f}×",
+            "worst gap": f"{errors.max():.4%}" if len(errors) else "infeasible",
+            "compile, s": f"{compiling:.1f}",
+        }
+    show("ten seeds", rows)
+
+
 def gradient(problems: list[jc.Problem]) -> None:
     def value(
         expected: jax.Array, returns: jax.Array, ideals: jax.Array, level: float
@@ -157,7 +175,7 @@ def plot(problems: list[jc.Problem], path: Path) -> None:
 
 
 def main() -> None:
-    parts = ["batch", "generations", "gradient", "start", "plot"]
+    parts = ["batch", "generations", "measures", "gradient", "start", "plot"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prices", nargs="?", type=Path, help="by default a simulated market")
     parser.add_argument("--wide", type=Path, help="a wider market; by default 490 simulated assets")
@@ -173,6 +191,8 @@ def main() -> None:
         batch(mixed(returns, arguments.runs))
     if "generations" in arguments.parts:
         generations(returns, load_returns(arguments.wide, arguments.split, assets=490))
+    if "measures" in arguments.parts:
+        measures(returns)
     if "gradient" in arguments.parts:
         gradient(mixed(returns, 48))
     if "start" in arguments.parts:
