@@ -7,8 +7,8 @@ defaults:
   - task: optimize
   - experiment: null
   - _self_
-  - override hydra/hydra_logging: disabled
-  - override hydra/job_logging: disabled
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
 
 hydra:
   job:

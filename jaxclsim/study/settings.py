@@ -6,6 +6,7 @@ None always means "not set". The classes are not frozen, because Hydra cannot ov
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Annotated, Any
 
+from jaxclsim.model.grey import MEASURES
 from jaxclsim.study import rules
 
 
@@ -16,7 +17,7 @@ class Model:
     min_clsim: Annotated[float | None, rules.FRACTION] = None
     clsim_share: Annotated[float | None, rules.FRACTION] = None
     relax: Annotated[bool | None, rules.SWITCH] = None
-    measure: Annotated[str | None, rules.one_of("area", "downside", "path")] = None
+    measure: Annotated[str | None, rules.one_of(*MEASURES)] = None
     closeness_weight: Annotated[float | None, rules.FRACTION] = None
     min_assets: Annotated[int | None, rules.COUNT] = None
     max_assets: Annotated[int | None, rules.COUNT] = None

@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import jaxclsim as jc
+from jaxclsim.model.grey import MEASURES
 from jaxclsim.report.results import Result
 from jaxclsim.study.statistics import statistics
 from scripts.benchmarks.harness import show
@@ -123,7 +124,7 @@ def studies(folder: Path, seeds: int) -> None:
 def walk_forward(folder: Path) -> None:
     for market in MARKETS:
         rows = {}
-        for measure in ("area", "downside", "path"):
+        for measure in MEASURES:
             result = run(folder, market, f"{WALK} model.measure={measure}")
             for name, seeds in result.outcomes.groupby("investor", sort=False):
                 wealth = seeds["final_wealth"]

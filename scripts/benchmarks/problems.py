@@ -48,9 +48,8 @@ def wish_problem(
 
 def random_problem(rng: np.random.Generator, market: Returns, measure: str = "area") -> jc.Problem:
     """A random window, investor and set of limits; the threshold is still to be placed."""
-    # With a slack variable a period, HiGHS proves few optima on long windows.
-    longest = len(market) if measure == "area" else len(market) // 2
-    length = rng.integers(longest // 4, longest)
+    # Under the other measures each length is compiled anew, and HiGHS proves little on long ones.
+    length = rng.integers(len(market) // 4, len(market)) if measure == "area" else 250
     start = rng.integers(len(market) - length)
     returns, assets = market[start : start + length], market.shape[1]
     for _ in range(1000):

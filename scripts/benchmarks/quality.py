@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 import jaxclsim as jc
+from jaxclsim.model.grey import MEASURES
 from scripts.benchmarks import highs
 from scripts.benchmarks.harness import begin, show, timed
 from scripts.benchmarks.problems import (
@@ -71,21 +72,23 @@ def false_claims(case: Case, found: jc.Solution) -> list[str]:
     return [claim for claim, false in claims.items() if false]
 
 
-def assess(solver: jc.GA | jc.PaperGA, all_cases: list[Case]) -> tuple[dict[str, str], np.ndarray]:
+def assess(solver: jc.GA | jc.PaperGA, all_cases: list[Case]) -> tuple[dict, np.ndarray]:
     """The solver's row of the table, and its time on each case once compiled."""
-    gaps, times, false, proved = [], [], 0, 0
+    gaps, times, false, proved, feasible = [], [], 0, 0, 0
     for index, case in enumerate(all_cases):
         solve = partial(jc.solve, jax.random.key(index), case.problem, solver)
         solve()
         found, seconds = timed(solve)
         times.append(seconds)
+        feasible += bool(found.feasible)
         false += bool(false_claims(case, found))
         proved += int(found.status) in (jc.Status.OPTIMAL, jc.Status.INFEASIBLE)
-        if case.exact.feasible and found.feasible:
+        if case.exact.status == jc.Status.OPTIMAL and found.feasible:
             gaps.append(max(true_gap(case.problem, case.exact.objective, found.objective), 0))
-    solvable = sum(bool(case.exact.feasible) for case in all_cases)
+    solvable = sum(case.exact.status == jc.Status.OPTIMAL for case in all_cases)
     levels = np.quantile(gaps or [np.nan], [0.5, 0.99, 1])
-    row = {"found": f"{len(gaps)} of {solvable}", "proved": str(proved), "false": str(false)}
+    row = {"feasible": feasible, "of known optima": f"{len(gaps)} of {solvable}"}
+    row |= {"proved": proved, "false claims": false}
     row |= {
         name: f"{gap:.4%}" for name, gap in zip(("median", "99th", "worst"), levels, strict=True)
     }
@@ -98,7 +101,7 @@ def main() -> None:
     parser.add_argument("--split", help="use the prices before this date")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--measure", default="area", choices=["area", "downside", "path"])
+    parser.add_argument("--measure", default="area", choices=MEASURES)
     parser.add_argument("--solvers", nargs="+", default=list(SOLVERS), choices=list(SOLVERS))
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for HiGHS a problem")
     arguments = parser.parse_args()
