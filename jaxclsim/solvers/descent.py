@@ -20,6 +20,7 @@ MARGIN = 1e-5
 ROUGHNESS = 2e-6
 HIGHEST_WISH_PRICE = 300.0
 STEPS_PER_UPDATE = 8
+SECTIONS = 16
 SMALLEST_TRADE = 5e-4
 BLUR = 0.03  # the width over which a distance's kinks are rounded off, in mean terms
 
@@ -35,9 +36,17 @@ class Descent(NamedTuple):
     """What a little more of each asset would add."""
 
 
+class _Point(NamedTuple):
+    """The gap is linear in the weights, so it is carried along instead of computed anew."""
+
+    weights: Float[Array, " assets"]
+    gap: Float[Array, "2 terms"]
+
+
 class _Walk(NamedTuple):
     state: Descent
-    ahead: Float[Array, " assets"]
+    here: _Point
+    ahead: _Point
     momentum: Float[Array, ""]
     slack: Float[Array, " constraints"]
     bias: Float[Array, " constraints"]
@@ -53,7 +62,7 @@ class Scales(NamedTuple):
 def scales_at(instance: Instance, weights: Float[Array, " assets"]) -> Scales:
     """How much the objective and each constraint move when the budget goes from asset to asset."""
     gain = jnp.ptp(jax.grad(objective_of, 1)(instance, weights))
-    slack = jnp.ptp(jax.jacrev(_slack, 1)(instance, weights, 0.5), axis=1)
+    slack = jnp.ptp(jax.jacrev(lambda x: _slack(instance, _point(instance, x), 0.5))(weights), 1)
     return Scales(jnp.where(gain > 0, gain, 1), jnp.where(slack > 0, slack, 1))
 
 
@@ -74,71 +83,74 @@ def descend(
     wishes = 4 if instance.problem.measure == "area" else 1
     is_wish = jnp.arange(state.prices.size) < wishes
 
-    blur = BLUR * jnp.abs(gap_of(instance, state.weights)).mean(axis=1, keepdims=True) + 1e-20
+    start = _point(instance, _project(state.weights, lower, upper))
+    blur = BLUR * jnp.abs(start.gap).mean(axis=1, keepdims=True) + 1e-20
+    # Left to differentiation, the history would be transposed anew in every step.
+    by_term = instance.history.reshape(len(lower), -1).T
 
-    def slacks(weights: Array) -> tuple[Array, Array]:
-        """With the kinks rounded off, and as they are."""
-        rounded, exact = (_slack(instance, weights, state.position, each) for each in (blur, None))
-        return rounded / scales.constraints, exact / scales.constraints
+    def slack_at(point: _Point, blur: Array | None = None) -> Float[Array, " constraints"]:
+        return _slack(instance, point, state.position, blur) / scales.constraints
 
-    def loss(weights: Array, state: Descent, bias: Array) -> tuple[Array, Array]:
-        smooth, slack = slacks(weights)
-        pressure = jnp.maximum(state.prices - state.stiffness * (smooth + bias - MARGIN), 0)
-        penalty = (pressure - state.prices) * (pressure + state.prices) / (2 * state.stiffness)
-        gain = objective_of(instance, weights, _trade_size) / scales.objective
-        unmet = jnp.sum(jnp.maximum(-slack, 0) * jnp.where(is_wish, 1, 1e3).astype(slack.dtype))
-        return penalty.sum() - gain, rank(objective_of(instance, weights), unmet)
+    def loss(point: _Point, walk: _Walk) -> Float[Array, ""]:
+        prices, stiffness = walk.state.prices, walk.state.stiffness
+        pressure = jnp.maximum(prices - stiffness * (slack_at(point, blur) + walk.bias - MARGIN), 0)
+        penalty = jnp.sum((pressure - prices) * (pressure + prices) / (2 * stiffness))
+        return penalty - objective_of(instance, point.weights, _trade_size) / scales.objective
 
     def step(_: int, walk: _Walk) -> _Walk:
-        state, ahead, momentum = walk.state, walk.ahead, walk.momentum
-        (height, _), slope = jax.value_and_grad(loss, has_aux=True)(ahead, state, walk.bias)
+        here, ahead, size = walk.here, walk.ahead, walk.state.step_size
+        height, slopes = jax.value_and_grad(loss)(ahead, walk)
+        slope = slopes.weights - jnp.dot(slopes.gap.ravel(), by_term, precision="highest")
         slope -= slope.mean()
-        trial = _project(ahead - state.step_size * slope, lower, upper)
-        reached, fitness = loss(trial, state, walk.bias)
-        move, progress = trial - ahead, trial - state.weights
+        trial = _point(instance, _project(ahead.weights - size * slope, lower, upper))
+        move = trial.weights - ahead.weights
+        model = jnp.sum(move * (slope + move / (2 * size)))
         # The allowance keeps the steps from dying of rounding.
-        model = jnp.sum(move * (slope + move / (2 * state.step_size)))
-        accepted = reached - height <= model + ROUGHNESS * (1 + jnp.abs(height) / 10)
-        carried = jnp.where(jnp.sum(move * progress) < 0, 0, momentum + 1)
-        weights, ahead, momentum = choose(
-            accepted,
-            (trial, trial + carried / (carried + 3) * progress, carried),
-            (state.weights, ahead, momentum),
+        accepted = loss(trial, walk) - height <= model + ROUGHNESS * (1 + jnp.abs(height) / 10)
+        speed = jnp.where(jnp.sum(move * (trial.weights - here.weights)) < 0, 0, walk.momentum + 1)
+        further = jax.tree.map(
+            lambda new, old: new + speed / (speed + 3) * (new - old), trial, here
         )
-        size = jnp.clip(state.step_size * jnp.where(accepted, 1.1, 0.5), 1e-8, 1e3)
-        return walk._replace(
-            state=state._replace(weights=weights, step_size=size, appeal=-slope),
-            ahead=ahead,
-            momentum=momentum,
-            best=choose(fitness > walk.best[1], (trial, fitness), walk.best),
-        )
+        here, ahead, speed = choose(accepted, (trial, further, speed), (here, ahead, walk.momentum))
+        size = jnp.clip(size * jnp.where(accepted, 1.1, 0.5), 1e-8, 1e3)
+        state = walk.state._replace(weights=here.weights, step_size=size, appeal=-slope)
+        return walk._replace(state=state, here=here, ahead=ahead, momentum=speed)
 
     def update(_: int, walk: _Walk) -> _Walk:
         walk = loops.fori_loop(0, STEPS_PER_UPDATE, step, walk)
-        state, (smooth, slack) = walk.state, slacks(walk.state.weights)
+        state, slack = walk.state, slack_at(walk.here)
         prices = jnp.maximum(state.prices - state.stiffness * (slack - MARGIN), 0)
         prices = jnp.where(is_wish, jnp.minimum(prices, HIGHEST_WISH_PRICE), prices)
         # Near the edge of feasibility prices are high, and a fixed stiffness would never get there.
         lagging = (walk.slack < 0) & (slack < walk.slack / 2)
         stiffness = jnp.clip(state.stiffness * jnp.where(lagging, 2, 0.9), SOFTEST, STIFFEST)
-        state = state._replace(prices=prices, stiffness=stiffness)
-        return walk._replace(state=state, slack=slack, bias=slack - smooth)
+        unmet = jnp.sum(jnp.maximum(-slack, 0) * jnp.where(is_wish, 1, 1e3).astype(slack.dtype))
+        fitness = rank(objective_of(instance, state.weights), unmet)
+        return walk._replace(
+            state=state._replace(prices=prices, stiffness=stiffness),
+            slack=slack,
+            bias=slack - slack_at(walk.here, blur),
+            best=choose(fitness > walk.best[1], (state.weights, fitness), walk.best),
+        )
 
-    weights, zero = _project(state.weights, lower, upper), 0 * state.step_size
-    state, none = state._replace(weights=weights), 0 * state.prices
-    walk = _Walk(state, weights, zero, none, none, (weights, zero - jnp.inf))
+    zero, none = 0 * state.step_size, 0 * state.prices
+    walk = _Walk(state, start, start, zero, none, none, (start.weights, zero - jnp.inf))
     walk = loops.fori_loop(0, updates, update, walk)
     return walk.state, walk.best[0]
 
 
+def _point(instance: Instance, weights: Float[Array, " assets"]) -> _Point:
+    return _Point(weights, gap_of(instance, weights))
+
+
 def _slack(
     instance: Instance,
-    weights: Float[Array, " assets"],
-    position: Array,
+    point: _Point,
+    position: Any,
     blur: Float[Array, "2 1"] | None = None,
 ) -> Float[Array, " constraints"]:
     """The room left under every constraint but the bounds and the budget, the wish first."""
-    problem, gap = instance.problem, gap_of(instance, weights)
+    problem, (weights, gap) = instance.problem, point
     if problem.measure == "area":
         # The region has cusps, where gradients mislead. A box inside it has none.
         edge = edge_of(instance.aim, problem.closeness_weight, instance.reach)
@@ -172,16 +184,16 @@ def _filling(values: Float[Array, "..."], width: Any) -> Float[Array, "..."]:
 def _project(
     point: Float[Array, " assets"], lower: Float[Array, " assets"], upper: Float[Array, " assets"]
 ) -> Float[Array, " assets"]:
-    """The nearest weights within the bounds that add up to 1, by bisection on a common shift."""
+    """The nearest weights within the bounds that add up to 1, by narrowing down a common shift."""
 
-    def shifted(shift: Array) -> Array:
-        return jnp.clip(point - shift, lower, upper)
+    def shifted(shifts: Float[Array, " shifts"]) -> Float[Array, "shifts assets"]:
+        return jnp.clip(point[None] - shifts[:, None], lower[None], upper[None])
 
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        return choose(shifted(middle).sum() > 1, (middle, bracket[1]), (bracket[0], middle))
-
-    least, most = loops.fori_loop(0, 18, halve, ((point - upper).min(), (point - lower).max()))
-    over, under = shifted(least), shifted(most)
+    least = (point - upper).min()
+    width, marks = (point - lower).max() - least, jnp.arange(1, SECTIONS, dtype=point.dtype)
+    for _ in range(4):
+        width /= SECTIONS
+        least += width * jnp.sum(shifted(least + width * marks).sum(axis=1) > 1, dtype=width.dtype)
+    over, under = shifted(jnp.stack([least, least + width]))
     share = (1 - under.sum()) / jnp.maximum((over - under).sum(), 1e-12)
     return jnp.clip(under + jnp.clip(share, 0, 1) * (over - under), lower, upper)

@@ -36,10 +36,11 @@ def dive(
     problem, dtype = instance.problem, starts.dtype
     usable = (problem.max_weight > 0).astype(dtype)
     scales = scales_at(instance, usable / usable.sum())
-    noise = uniform(key, (LANES, starts.shape[1] + 1), dtype)
-    spread = jnp.linspace(0, 1, LANES, dtype=dtype)
+    lanes = len(starts)
+    noise = uniform(key, (lanes, starts.shape[1] + 1), dtype)
+    spread = jnp.linspace(0, 1, lanes, dtype=dtype)
     thresholds = 0.5 + spread[:, None] * (noise[:, 1:] - 0.5)
-    positions = jnp.clip((jnp.arange(LANES, dtype=dtype) - 1 + noise[:, 0]) / (LANES - 2), 0, 1)
+    positions = jnp.clip((jnp.arange(lanes, dtype=dtype) - 1 + noise[:, 0]) / (LANES - 2), 0, 1)
 
     def lane(start: Array, choices: Array, threshold: Array, position: Array) -> tuple:
         def stage(carry: tuple, plan: tuple[Array, Array]) -> tuple[tuple, tuple[Descent, Array]]:
@@ -69,8 +70,9 @@ def dive(
 def fresh_lanes(
     instance: Instance,
 ) -> tuple[Float[Array, "lanes assets"], Int8[Array, "lanes assets"]]:
-    upper = instance.problem.max_weight
-    starts = jnp.broadcast_to(repair(0 * upper, 0, upper), (LANES, upper.size))
+    """One lane often settles the matter, but under `area` each covers only a part of the edge."""
+    upper, lanes = instance.problem.max_weight, LANES if instance.problem.measure == "area" else 1
+    starts = jnp.broadcast_to(repair(0 * upper, 0, upper), (lanes, upper.size))
     return starts, jnp.full(starts.shape, FREE, jnp.int8)
 
 

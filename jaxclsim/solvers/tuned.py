@@ -20,15 +20,15 @@ from jaxclsim.solvers.instance import (
     better,
     choose,
     judge,
+    objective_of,
 )
 from jaxclsim.solvers.operators import repair
 from jaxclsim.solvers.relaxation import Relaxation, relax
 from jaxclsim.solvers.settings import GA
 
 EPOCHS = HISTORY_ROWS - 1
-# Where the bound is too loose to close the gap, stop after so many epochs with no gain: one, and
-# one more for each of these levels that the proved gap is above.
-PATIENCE = (0.003, 0.03, 0.1)
+PATIENCE = (0.003, 0.03, 0.1)  # each of these that the proved gap is above earns one more epoch
+NEAR_RELAXED = 0.002
 PROBES, PROBE_NODES, PROBE_STEP = 18, 32, 2e-5
 
 
@@ -119,10 +119,7 @@ def _search(
         bound = branching.bound_of(state.tree, relaxation, state.best)
         done = branching.is_settled(instance, bound, state.best, stop_gap)
         if not instance.is_linear:
-            patience = (
-                ~branching.is_settled(instance, bound, state.best, jnp.array(PATIENCE))
-            ).sum()
-            done |= state.stalled > (patience if instance.objective is None else 1)
+            done |= state.stalled >= _patience(instance, state.best, bound, relaxed)
         done = probing | (done & (solver.stop_gap is not None))
         return (state.epoch == 0) | (~done & (state.epoch <= EPOCHS))
 
@@ -145,8 +142,13 @@ def _search(
 
     def step(state: _State) -> _State:
         # A loop of one turn or none: under vmap, `cond` would copy the history for every run.
-        turns, unchanged = jnp.minimum(state.epoch, 1), (state.population, state.best)
-        population, found = loops.fori_loop(0, turns, lambda *_: breed(state), unchanged)
+        # The turn reads its carry, or XLA would move its work out of the loop and always do it.
+        population, found = loops.fori_loop(
+            0,
+            jnp.minimum(state.epoch, 1),
+            lambda _, carry: breed(state._replace(population=carry[0], best=carry[1])),
+            (state.population, state.best),
+        )
         best, tree = better(state.best, found), state.tree
         if instance.is_linear:
             novel = ((found.weights > 0) != (state.best.weights > 0)).any()
@@ -182,6 +184,20 @@ def _search(
     )
     state = loops.while_loop(unfinished, step, state)
     return Result(state.best, state.history[-1, 2], generation(state.epoch - 1), state.history)
+
+
+def _patience(
+    instance: Instance, best: Candidate, bound: Float[Array, ""], relaxed: Descent | None
+) -> Int[Array, ""]:
+    """After how many epochs with no gain to stop, where the bound is too loose to close the gap."""
+    if instance.objective is not None or relaxed is None:
+        return jnp.int32(2)
+    open_gaps = ~branching.is_settled(instance, bound, best, jnp.array(PATIENCE, bound.dtype))
+    # The descent before rounding proves nothing, but is a far better guess at the optimum.
+    hope = objective_of(instance, relaxed.weights)
+    near = branching.is_settled(instance, hope, best, jnp.array(NEAR_RELAXED))
+    near &= ~open_gaps[1] & (instance.problem.measure != "area")
+    return jnp.where(near, 0, 1 + open_gaps.sum(dtype=jnp.int32))
 
 
 def _simple_portfolio(instance: Instance) -> Float[Array, " assets"]:

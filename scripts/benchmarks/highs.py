@@ -1,6 +1,6 @@
 """The fixed HiGHS peer: `scipy.optimize.milp`, a binary an asset, and interval splitting.
 
-It shares no code with the package, so it also checks the package's answers.
+It shares no mathematics with the package, so it also checks the package's answers.
 
 With distances p and q, CLSIM ≥ θ reads p ≤ f(q) for a convex f. A chord of f over an interval of q
 is a linear relaxation, and the interval is split until the answer meets the true constraint.
@@ -16,6 +16,7 @@ from jaxtyping import Float
 from scipy import optimize, sparse
 
 import jaxclsim as jc
+from jaxclsim.solvers.milp import silenced
 
 GAP = 1e-4  # HiGHS's default, and that of `jc.GA`
 
@@ -57,7 +58,8 @@ def solve(problem: jc.Problem, time_limit: float = 300) -> Answer:
         if best.weights is not None and -inherited <= best.objective + GAP * abs(best.objective):
             break
         heights = (far[0], far[0]) if weight == 0 else (f(start), f(end))
-        weights = _chord(problem, terms, (start, end), heights, sign, deadline)
+        with silenced():
+            weights = _chord(problem, terms, (start, end), heights, sign, deadline)
         solves += 1
         if weights is None:
             continue
