@@ -136,6 +136,13 @@ def walk_forward(folder: Path) -> None:
                     "turnover": f"{seeds['turnover'].median():.1f}",
                     "fallbacks": seeds["fallbacks"].sum(),
                 }
+        if "index" in result.statistics.index:
+            index = result.statistics.loc["index"]
+            rows["index"] = {
+                "final wealth": f"{index['final_wealth']:.2f}",
+                "drawdown": f"{index['max_drawdown']:.0%}",
+                "Sharpe, first seed": f"{index['yearly_sharpe']:.2f}",
+            }
         show(market, rows)
 
 
