@@ -21,7 +21,7 @@ def configure(config: dict[str, Any]) -> None:
     jax.config.update("jax_enable_x64", precision == "float64")
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
-    _keep_compilations(config["compile_cache"])
+    keep_compilations(config["compile_cache"])
     _join_hosts(**config["distributed"])
     if device not in ("auto", jax.default_backend()):
         remedy = (
@@ -34,7 +34,7 @@ def configure(config: dict[str, Any]) -> None:
         )
 
 
-def _keep_compilations(wanted: Any) -> None:
+def keep_compilations(wanted: Any) -> None:
     if not isinstance(wanted, bool | str):
         raise InputError(f"compile_cache is {wanted!r}, but it must be true, false or a folder.")
     folder = None

@@ -96,10 +96,9 @@ def check_values(problem: "Problem") -> None:
     """Refuse the first broken rule among the fields that are not traced."""
     known = jax.tree.map(lambda leaf: None if is_traced(leaf) else np.asarray(leaf), problem)
     periods, assets = np.shape(problem.returns)
-    if known.periods is not None and known.periods not in np.arange(2, periods + 1):
+    if known.periods is not None and not periods_fit(known.periods, periods):
         raise InputError(f"periods must be a whole number from 2 to {periods}: {known.periods:g}.")
-    most = min(problem.max_assets or assets, assets)
-    for holds, message in _rules(known, assets, problem.min_assets, most):
+    for holds, message in _rules(known, assets, *asset_counts(problem)):
         if not holds:
             raise InputError(message())
     if known.min_weight is not None and problem.min_assets > 1:
@@ -116,6 +115,17 @@ def is_valid(problem: "Problem", counts: Int[Array, " 2"]) -> Bool[Array, ""]:
     """Whether every rule holds, with the fewest and the most assets given as values."""
     rules = _rules(problem, problem.expected_returns.size, *counts)
     return jnp.stack([holds for holds, _ in rules]).all()
+
+
+def periods_fit(count: Any, length: int) -> Any:
+    """Whether `Problem.periods` is a whole number of rows that a history of this length has."""
+    return (count >= 2) & (count <= length) & (count == namespace(count).floor(count))
+
+
+def asset_counts(problem: "Problem") -> tuple[int, int]:
+    """The fewest and the most assets that may be held."""
+    assets = np.shape(problem.expected_returns)[0]
+    return problem.min_assets, min(problem.max_assets or assets, assets)
 
 
 def fewest_assets(max_weight: Float[Any, "... assets"]) -> Int[Any, "..."]:

@@ -12,7 +12,15 @@ from jaxtyping import Array, Float, Int
 from jaxclsim.model.grey import degree, distance
 from jaxclsim.solvers import loops
 from jaxclsim.solvers.edge import edge_of
-from jaxclsim.solvers.instance import Instance, choose, gap_of, linear_slack, objective_of, rank
+from jaxclsim.solvers.instance import (
+    Instance,
+    choose,
+    gap_of,
+    linear_slack,
+    objective_of,
+    own_slack,
+    rank,
+)
 
 # The objective and each constraint are scaled so that their gradients span 1; these assume it.
 SOFTEST, STIFFEST = 30.0, 3e4
@@ -162,13 +170,10 @@ def _slack(
             sides = 1 if problem.measure == "downside" else 2
             distances += sides / 2 * _filling(gap, blur).sum(axis=1)
         wish = degree(distances, problem.closeness_weight)[None] - instance.aim
-    own = (
-        []
-        if instance.constraint is None
-        else [jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))]
-    )
     size = jnp.abs if blur is None else _trade_size
-    return jnp.concatenate([wish, linear_slack(problem, weights, size), *own])
+    return jnp.concatenate(
+        [wish, linear_slack(problem, weights, size), own_slack(instance, weights)]
+    )
 
 
 def _trade_size(trades: Float[Array, " assets"]) -> Float[Array, " assets"]:

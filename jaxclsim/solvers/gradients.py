@@ -13,6 +13,7 @@ from jaxclsim.solvers.instance import (
     gap_of,
     linear_slack,
     objective_of,
+    own_slack,
     prepare,
 )
 from jaxclsim.solvers.reduction import Reduced, precision_of, reduce_problem
@@ -68,17 +69,12 @@ def _slack(instance: Instance, weights: Float[Array, " assets"]) -> Float[Array,
     """The budget, the wish, the two signed areas, and every other constraint; 0 where one binds."""
     problem, gap = instance.problem, gap_of(instance, weights)
     wish = degree(distance(gap, problem.measure), problem.closeness_weight) - problem.min_clsim
-    own = (
-        []
-        if instance.constraint is None
-        else [jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))]
-    )
     return jnp.concatenate(
         [
             jnp.stack([weights.sum() - 1, wish]),
             gap.sum(axis=1),
             linear_slack(problem, weights),
-            *own,
+            own_slack(instance, weights),
         ]
     )
 

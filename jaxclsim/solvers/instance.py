@@ -108,7 +108,7 @@ def judge(instance: Instance, weights: Float[Array, " assets"]) -> Candidate:
     score = degree(distance(gap_of(instance, weights), problem.measure), problem.closeness_weight)
     violation = violation_of(instance, score, broken)
     if instance.constraint is not None:
-        unmet = jnp.maximum(-jnp.asarray(instance.constraint(weights), weights.dtype), 0).sum()
+        unmet = jnp.maximum(-own_slack(instance, weights), 0).sum()
         violation += jnp.where(unmet == 0, 0, BROKEN_CONSTRAINT + unmet / (1 + unmet))
     value = objective_of(instance, weights)
     unknown = jnp.isnan(violation) | ~jnp.isfinite(value)
@@ -172,6 +172,13 @@ def linear_slack(
         traded = size(weights - problem.previous_weights).sum(keepdims=True)
         slack.append(problem.max_turnover - traded)
     return jnp.concatenate(slack)
+
+
+def own_slack(instance: Instance, weights: Float[Array, " assets"]) -> Float[Array, " limits"]:
+    """The room left under each element of the user's constraint, if there is one."""
+    if instance.constraint is None:
+        return jnp.zeros(0, weights.dtype)
+    return jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))
 
 
 def better(first: Candidate, second: Candidate) -> Candidate:

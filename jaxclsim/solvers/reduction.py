@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxclsim.model.arrays import is_traced, rebuild
+from jaxclsim.model.checks import asset_counts, periods_fit
 from jaxclsim.model.grey import profile
 from jaxclsim.model.problem import Problem
 
@@ -47,7 +48,7 @@ def reduce_problem(problem: Problem, dtype: Any) -> Reduced:
         jax.tree.map(lambda leaf: (jnp if is_traced(leaf) else np).asarray(leaf, dtype), rest),
         profiles(_host(problem.returns).T, problem.measure, problem.periods, dtype),
         profiles(_host(problem.ideal)[None], problem.measure, problem.periods, dtype)[0],
-        np.array([problem.min_assets, min(problem.max_assets or assets[0], assets[0])], np.int32),
+        np.array(asset_counts(problem), np.int32),
     )
 
 
@@ -69,7 +70,7 @@ def profiles(
     with np.errstate(all="ignore"):
         parts = [profile(np.array(block, float, order="C"), measure, count) for block in blocks]
         whole = np.concatenate(parts, dtype=dtype)
-    return whole if count is None or _fits(count, series.shape[1]) else whole * np.nan
+    return whole if count is None or periods_fit(count, series.shape[1]) else whole * np.nan
 
 
 @partial(jax.jit, static_argnums=1)
@@ -77,12 +78,8 @@ def _traced_profiles(series: Array, measure: str, periods: Any) -> Float[Array, 
     if periods is None:
         return profile(series, measure)
     count = jnp.asarray(periods, series.dtype)
-    fits = _fits(count, series.shape[1])
+    fits = periods_fit(count, series.shape[1])
     return jnp.where(fits, profile(series, measure, jnp.where(fits, count, 2)), jnp.nan)
-
-
-def _fits(count: Any, length: int) -> Any:
-    return (count >= 2) & (count <= length) & (count % 1 == 0)
 
 
 def _host(value: Any) -> Any:

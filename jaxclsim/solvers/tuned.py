@@ -86,9 +86,8 @@ def _search_then_approach(
         return result, jnp.where(found.best.violation > 0, level, ceiling), probes + 1
 
     blank = Result(best, best.clsim, jnp.int32(0), jnp.zeros((HISTORY_ROWS, 3), best.clsim.dtype))
-    return loops.while_loop(unfinished, attempt, (blank, instance.problem.min_clsim, jnp.int32(0)))[
-        0
-    ]
+    start = blank, instance.problem.min_clsim, jnp.int32(0)
+    return loops.while_loop(unfinished, attempt, start)[0]
 
 
 def _search(

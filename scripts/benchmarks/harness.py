@@ -7,17 +7,15 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import jax
-import platformdirs
+
+from jaxclsim.cli import runtime
 
 T = TypeVar("T")
 
 
 def begin(keep_compilations: bool = True) -> None:
     """Say what the figures are measured on."""
-    if keep_compilations:
-        folder = platformdirs.user_cache_path("jaxclsim") / "compiled"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
+    runtime.keep_compilations(keep_compilations)
     devices = f"{jax.device_count()} × {jax.devices()[0].device_kind}"
     versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
     print(f"{devices}; {os.cpu_count()} cores of {platform.machine()}; {versions}\n")
