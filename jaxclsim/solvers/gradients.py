@@ -12,9 +12,9 @@ from jaxclsim.solvers import compiling, traces
 from jaxclsim.solvers.batch.padding import padded
 from jaxclsim.solvers.instance import (
     Instance,
+    convex_limits,
     dot,
     gaps_of,
-    gauges,
     linear_slack,
     objective_of,
     own_slack,
@@ -32,12 +32,12 @@ NEAR = {True: 2e-5, False: 1e-3}  # by whether the problem is linear, and so sol
 def pinned(
     instance: Instance,
     weights: Float[Array, " assets"],
-    blends: Float[Array, "gauges assets"],
+    blends: Float[Array, "convex assets"],
     feasible: Bool[Array, ""],
 ) -> Float[Array, " assets"]:
     """The weights themselves, but moving with the problem so that what binds keeps binding.
 
-    At a kink a gauge has many tangents. `blends` has the one that holds the optimum, where the
+    At a kink a limit has many tangents. `blends` has the one that holds the optimum, where the
     search knows it, and else 0s.
     """
     return weights
@@ -62,10 +62,10 @@ def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         )
 
     known = (blends != 0).any(axis=1)
-    bend = jnp.where(known[:, None], blends - jax.jacrev(gauges, 1)(instance, weights), 0)
+    bend = jnp.where(known[:, None], blends - jax.jacrev(convex_limits, 1)(instance, weights), 0)
 
     def room(instance: Instance, moved: Float[Array, " assets"]) -> Float[Array, " constraints"]:
-        return _slack(instance, moved, gauges(instance, moved) + dot(bend, moved - weights))
+        return _slack(instance, moved, convex_limits(instance, moved) + dot(bend, moved - weights))
 
     move = jax.jvp(carried, (instance,), tangents[:1])[1]
     slack, drift = jax.jvp(room, (instance, weights), (tangents[0], move))
@@ -85,7 +85,7 @@ def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def _slack(
-    instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " gauges"]
+    instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " convex"]
 ) -> Float[Array, " constraints"]:
     """The budget, the wish, the two signed areas, and every other constraint; 0 where one binds."""
     problem = instance.problem
@@ -117,6 +117,6 @@ def _threshold_price(
     def objective(threshold: Float[Array, ""]) -> Float[Array, ""]:
         instance = prepare(reduced).at_threshold(threshold)
         moved = pinned(instance, weights, no_result(instance).tangents, feasible)
-        return objective_of(instance, moved, gauges(instance, moved))
+        return objective_of(instance, moved, convex_limits(instance, moved))
 
     return jax.grad(objective)(reduced.problem.min_clsim)

@@ -20,9 +20,9 @@ class Instance(NamedTuple):
     problem: RiskProblem
     history: History
     target: Profiles
-    reach: Float[Array, " gauges"]
-    """Values of `gauges` that no asset, and so no portfolio, exceeds in size."""
-    least: Float[Array, " gauges"]
+    reach: Float[Array, " convex"]
+    """Values of `convex_limits` that no asset, and so no portfolio, exceeds in size."""
+    least: Float[Array, " convex"]
     """Values that none falls below."""
     required: Int[Array, ""]
     """How many assets with a positive lower bound must be held."""
@@ -36,8 +36,8 @@ class Instance(NamedTuple):
         return is_curved(self.problem)
 
     @property
-    def round_gauges(self) -> dict[str, int]:
-        """The places of the gauges that are lengths of vectors, by name."""
+    def quadratic_limits(self) -> dict[str, int]:
+        """The places of the convex limits that are lengths of vectors, by name."""
         places = enumerate(self.history.risks, start=2)
         return {name: at for at, name in places if name in ("concentration", "volatility")}
 
@@ -85,7 +85,7 @@ class Instance(NamedTuple):
 
 
 def is_curved(problem: RiskProblem) -> bool:
-    """Whether some gauge takes more than a few cuts to describe."""
+    """Whether some convex limit takes more than a few cuts to describe."""
     limited = any(getattr(problem, field) is not None for field in LIMITS.values())
     return problem.measure != "area" or limited
 
@@ -126,7 +126,7 @@ def gaps_of(instance: Instance, weights: Float[Array, " assets"]) -> list[Float[
     return [gap, gap - (instance.target.anchors - dot(weights, anchors)) * ramp]
 
 
-def gauges(instance: Instance, weights: Float[Any, " assets"]) -> Float[Any, " gauges"]:
+def convex_limits(instance: Instance, weights: Float[Any, " assets"]) -> Float[Any, " convex"]:
     """The convex functions that the problem limits: CLSIM's two distances, then the risks."""
     readings = [distance(gap, instance.problem.measure) for gap in gaps_of(instance, weights)]
     readings += [risk_of(instance, weights, name) for name in instance.history.risks]
@@ -141,9 +141,9 @@ def risk_of(instance: Instance, weights: Float[Any, " assets"], name: str) -> Fl
 
 
 def objective_of(
-    instance: Instance, weights: Float[Any, " assets"], readings: Float[Any, " gauges"]
+    instance: Instance, weights: Float[Any, " assets"], readings: Float[Any, " convex"]
 ) -> Float[Any, ""]:
-    """What is maximised, for a portfolio whose gauges have these readings."""
+    """What is maximised, for a portfolio whose convex limits have these readings."""
     problem = instance.problem
     if instance.objective is None:
         value = dot(weights, problem.expected_returns)
@@ -157,7 +157,7 @@ def objective_of(
     return namespace(value).where(problem.minimised < 0, value, -risk)
 
 
-def risk_slack(instance: Instance, readings: Float[Array, " gauges"]) -> Float[Array, " risks"]:
+def risk_slack(instance: Instance, readings: Float[Array, " convex"]) -> Float[Array, " risks"]:
     """The room left under each limit on risk, as a share of it."""
     ceilings, xp = instance.ceilings, namespace(readings)
     return (ceilings - readings[2:]) / xp.maximum(ceilings, instance.reach[2:] / 100 + 1e-12)

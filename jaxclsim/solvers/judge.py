@@ -9,15 +9,15 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
 from jaxclsim.model.solution import HISTORY_ROWS
-from jaxclsim.solvers.folds import fold
 from jaxclsim.solvers.instance import (
     Instance,
-    gauges,
+    convex_limits,
     linear_slack,
     objective_of,
     own_slack,
     risk_slack,
 )
+from jaxclsim.solvers.reductions import reduce_together
 
 T = TypeVar("T")
 
@@ -48,12 +48,12 @@ class Candidate(NamedTuple):
 class Result(NamedTuple):
     """What a search ends with; see `Solution`."""
 
-    best: Candidate
+    incumbent: Candidate
     bound: Float[Array, ""]
     generations: Int[Array, ""]
     history: Float[Array, "16 3"]
-    tangents: Float[Array, "gauges assets"]
-    """For each gauge, the blend of its tangents that holds the best portfolio in place, or 0s."""
+    tangents: Float[Array, "convex assets"]
+    """For each convex limit, the blend of its tangents that holds the incumbent in place, or 0s."""
 
 
 def nothing(instance: Instance) -> Candidate:
@@ -73,13 +73,13 @@ def no_result(instance: Instance) -> Result:
 def judge(
     instance: Instance,
     weights: Float[Array, " assets"],
-    readings: Float[Array, " gauges"] | None = None,
+    readings: Float[Array, " convex"] | None = None,
 ) -> Candidate:
     """Check a portfolio against every constraint, trusting nothing about where it came from.
 
-    `readings` are its gauges, if they are known already.
+    `readings` are those of its convex limits, if they are known already.
     """
-    readings = gauges(instance, weights) if readings is None else readings
+    readings = convex_limits(instance, weights) if readings is None else readings
     score = degree(readings, instance.problem.closeness_weight)
     broken = excess(instance, weights, readings)
     violation = jnp.maximum(instance.accepted - score, 0)
@@ -93,14 +93,14 @@ def judge(
 
 
 def excess(
-    instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " gauges"]
+    instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " convex"]
 ) -> Float[Array, ""]:
     """By how much the limits on holdings, on trading and on risk are broken."""
     problem, held = instance.problem, weights != 0
     beyond = jnp.maximum(
         jnp.where(held, problem.min_weight - weights, 0), weights - problem.max_weight
     )
-    outside, invested, counted, count = fold(
+    outside, invested, counted, count = reduce_together(
         sums=[jnp.maximum(beyond, 0), weights, held & (problem.min_weight > 0), held]
     )
     miscount = jnp.maximum(instance.required - counted, count - instance.allowed)

@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 from jaxclsim.model.problem import RiskProblem
 from jaxclsim.model.solution import Solution, Status
 from jaxclsim.solvers.batch.lanes import Runs, Work, widths_of, work_through
-from jaxclsim.solvers.bounding import rounds
-from jaxclsim.solvers.bounding.rows import relax
+from jaxclsim.solvers.branch_and_cut import rounds
+from jaxclsim.solvers.branch_and_cut.rows import relax
 from jaxclsim.solvers.compiling import on_cpu
 from jaxclsim.solvers.genetic import evolution, paper
 from jaxclsim.solvers.instance import Instance, is_curved
@@ -84,7 +84,7 @@ def left_open(found: Solution, solver: Any) -> Bool[np.ndarray, "..."]:
 def _resumed(run: Run, blank: Result) -> Result:
     assert run.earlier is not None
     best = judge(run.instance, run.earlier.weights)
-    return blank._replace(best=best, bound=run.earlier.bound, history=run.earlier.history)
+    return blank._replace(incumbent=best, bound=run.earlier.bound, history=run.earlier.history)
 
 
 def _evolves(solver: GA, problem: RiskProblem) -> bool:

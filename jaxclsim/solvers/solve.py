@@ -21,7 +21,7 @@ from jaxclsim.solvers import compiling, loops
 from jaxclsim.solvers.batch.lanes import Runs
 from jaxclsim.solvers.batch.mapping import of_one_run
 from jaxclsim.solvers.gradients import pinned
-from jaxclsim.solvers.instance import Instance, gauges, objective_of, prepare
+from jaxclsim.solvers.instance import Instance, convex_limits, objective_of, prepare
 from jaxclsim.solvers.judge import BROKEN_LIMIT, Result, choose
 from jaxclsim.solvers.reduction import History, Reduced, precision_of, reduce_problem
 from jaxclsim.solvers.search import Run, can_wait, left_open, search
@@ -120,7 +120,7 @@ def _verdict(instance: Instance, valid: Bool[Array, ""], result: Result) -> Solu
     problem, (best, bound, generations, progress, tangents) = instance.problem, result
     feasible, whole = best.violation == 0, best.violation < BROKEN_LIMIT
     weights = pinned(instance, jnp.where(whole, best.weights, 0), tangents, feasible)
-    readings = gauges(instance, weights)
+    readings = convex_limits(instance, weights)
     figures = jnp.stack(
         [
             jnp.sum(problem.expected_returns * weights),

@@ -11,7 +11,7 @@ from scipy import sparse
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.solvers.exact.milp import Answer, Block, Rows, maximum, rows
 from jaxclsim.solvers.exact.risks import Norm, risks_of
-from jaxclsim.solvers.instance import Instance, both_terms, gauges, objective_of, risk_slack
+from jaxclsim.solvers.instance import Instance, both_terms, convex_limits, objective_of, risk_slack
 
 DISTANCE_SCALE = 1e2
 # By what share tangents may understate a norm: in an answer, and before branching begins.
@@ -52,7 +52,9 @@ class Formulation:
         """The distances and the bound of `maximise`, if assets may be held in part."""
         answer = self._relaxed(self._gains(), self._under_chord(start, end))
         values, bound = answer.values, self._objective(answer.bound)
-        return None if values is None else gauges(self.instance, values["weights"])[:2], bound
+        return None if values is None else convex_limits(self.instance, values["weights"])[
+            :2
+        ], bound
 
     def maximise(self, start: Any, end: Any, enough: Callable[[Outcome], bool]) -> Outcome:
         """The best objective, with distances at most some point of the chord from start to end.
@@ -151,7 +153,7 @@ class Formulation:
             return None
         instance, problem, raw = self.instance, self.instance.problem, answer.values["weights"]
         weights = np.where(held, np.clip(raw, problem.min_weight, problem.max_weight), 0)
-        readings = gauges(instance, weights)
+        readings = convex_limits(instance, weights)
         leaks = np.abs(weights - raw).sum() + abs(raw.sum() - 1) > 5e-6
         if leaks or (risk_slack(instance, readings) < -ROUNDING).any():
             return None

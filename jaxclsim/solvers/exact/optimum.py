@@ -1,4 +1,4 @@
-"""The proven optimum, by HiGHS on chords of the region's edge."""
+"""The proven optimum, by HiGHS on chords of the region's boundary."""
 
 import heapq
 import time
@@ -13,7 +13,7 @@ from jaxclsim.model.checks import check_shapes, check_values
 from jaxclsim.model.grey import degree
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import HISTORY_ROWS, Solution, relative_gap, status_of
-from jaxclsim.solvers.edge import Edge, edge_of
+from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.exact.formulation import Formulation, Outcome, Portfolio
 from jaxclsim.solvers.instance import prepare
 from jaxclsim.solvers.reduction import reduce_problem
@@ -59,9 +59,9 @@ def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
 
 
 def _best_feasible(model: Formulation) -> tuple[Portfolio | None, float]:
-    """Split the edge where a chord lets a portfolio through that the edge itself would not."""
+    """Split the boundary where a chord lets through a portfolio that it would not."""
     problem = model.instance.problem
-    edge = edge_of(problem.min_clsim, problem.closeness_weight, model.instance.reach)
+    boundary = boundary_of(problem.min_clsim, problem.closeness_weight, model.instance.reach)
     best: Portfolio | None = None
     closed, stretches = -np.inf, [(-np.inf, 0.0, 1.0)]
 
@@ -84,14 +84,14 @@ def _best_feasible(model: Formulation) -> tuple[Portfolio | None, float]:
         return misses or beaten(outcome.bound)
 
     def split(bound: float, distances: np.ndarray, start: float, end: float) -> float:
-        cut = _cut(edge, distances, start, end)
+        cut = _cut(boundary, distances, start, end)
         heapq.heappush(stretches, (-bound, start, cut))
         heapq.heappush(stretches, (-bound, cut, end))
         return cut
 
     while stretches and model.has_time() and not beaten(-stretches[0][0]):
         negated, start, end = heapq.heappop(stretches)
-        bound, chord = -negated, (edge.limits(start), edge.limits(end))
+        bound, chord = -negated, (boundary.limits(start), boundary.limits(end))
         if model.instance.history.risks:
             # Branching is dear here, so a chord that is far off is found out without it.
             distances, relaxed = model.relax(*chord)
@@ -109,16 +109,16 @@ def _best_feasible(model: Formulation) -> tuple[Portfolio | None, float]:
             closed = max(closed, bound)
             continue
         cut = split(bound, portfolio.distances, start, end)
-        # The same assets often fit at a point of the edge itself, which gives an answer early.
-        offer(model.reweigh(edge.limits(cut), portfolio.weights > 0))
+        # The same assets often fit at a point of the boundary itself, which gives an answer early.
+        offer(model.reweigh(boundary.limits(cut), portfolio.weights > 0))
     bounds = [closed, *(-stretch[0] for stretch in stretches), best.objective if best else -np.inf]
     return best, max(bounds)
 
 
-def _cut(edge: Edge, distances: Float[np.ndarray, " 2"], start: float, end: float) -> float:
+def _cut(boundary: Boundary, distances: Float[np.ndarray, " 2"], start: float, end: float) -> float:
     """A position whose two new chords both exclude the distances, and that shortens the stretch."""
-    moving = np.abs(edge.end - edge.start) > 0
-    level = (1 / (1 + distances) - edge.start)[moving] / (edge.end - edge.start)[moving]
+    moving = np.abs(boundary.end - boundary.start) > 0
+    level = (1 / (1 + distances) - boundary.start)[moving] / (boundary.end - boundary.start)[moving]
     middle = np.clip(level, start, end).mean() if moving.any() else (start + end) / 2
     return float(np.clip(middle, start + (end - start) / 1000, end - (end - start) / 1000))
 

@@ -27,7 +27,7 @@ class Population(NamedTuple):
     """A vacant place has no weights and a fitness of -inf."""
 
     weights: Float[Array, "size assets"]
-    prices: Float[Array, "size constraints"]
+    duals: Float[Array, "size constraints"]
     position: Float[Array, " size"]
     fitness: Float[Array, " size"]
 
@@ -68,9 +68,9 @@ def generation(
 ) -> tuple[Population, Candidate]:
     """The population a generation later, and the fittest of the brood."""
     children = _brood(dice, instance, population, best, progress)
-    weights, prices = jax.vmap(grow, (None, None, 0))(instance, scales, children)
+    weights, duals = jax.vmap(grow, (None, None, 0))(instance, scales, children)
     found = jax.vmap(judge, (None, 0))(instance, weights)
-    brood = Population(weights, prices, children.position, found.fitness)
+    brood = Population(weights, duals, children.position, found.fitness)
 
     def settle(index: Int[Array, ""], population: Population) -> Population:
         """A child must beat every member like it, or if there is none, the worst of all."""
@@ -130,7 +130,7 @@ def _brood(
     level = reached + (aim - reached) * jnp.minimum(jnp.exp(2 - 9 * ambition), 1)
     return Child(
         weights=jnp.where(settled[:, None], parents.weights, genes),
-        prices=parents.prices,
+        duals=parents.duals,
         position=jnp.clip(parents.position + (2 * turn - 1) * jnp.exp(1 - 7 * stride), 0, 1),
         stiffness=10 * jnp.exp(4 * stiffness),
         admitted=jnp.where(settled[:, None], parents.weights > 0, admitted),

@@ -13,22 +13,22 @@ from jaxtyping import Array, Float
 
 from jaxclsim.model.grey import degree
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.edge import edge_of
-from jaxclsim.solvers.folds import fold
+from jaxclsim.solvers.clsim_boundary import boundary_of
 from jaxclsim.solvers.instance import (
     Instance,
+    convex_limits,
     gaps_of,
-    gauges,
     linear_slack,
     objective_of,
     own_slack,
 )
 from jaxclsim.solvers.judge import choose
+from jaxclsim.solvers.reductions import reduce_together
 
 STEPS = 8
 NEWTON_STEPS = 5
 # The objective and each constraint are scaled so that their slopes span about 1. These assume it.
-HIGHEST_PRICE = 1e3
+HIGHEST_DUAL = 1e3
 HUGE = 1e6
 
 
@@ -49,8 +49,8 @@ class Goal(NamedTuple):
     level: Float[Array, ""]
     """The CLSIM to reach."""
     position: Float[Array, ""]
-    """Where on the edge of the allowed region to aim, under `area`."""
-    prices: Float[Array, " constraints"]
+    """Where on the boundary of the allowed region to aim, under `area`."""
+    duals: Float[Array, " constraints"]
     stiffness: Float[Array, ""]
     margin: Float[Array, ""]
 
@@ -111,10 +111,10 @@ def terms_of(
 ) -> tuple[Float[Array, ""], Float[Array, " constraints"]]:
     """The objective, and the room under every constraint but the bounds and the budget."""
     problem, reach = instance.problem, instance.reach + 1e-12
-    readings, weight = gauges(instance, weights), problem.closeness_weight
+    readings, weight = convex_limits(instance, weights), problem.closeness_weight
     if problem.measure == "area":
         # The region has cusps, where slopes mislead. A box inside it has none.
-        limits = jnp.stack(edge_of(level, weight, reach).limits(position))
+        limits = jnp.stack(boundary_of(level, weight, reach).limits(position))
         areas = jnp.concatenate(gaps_of(instance, weights))
         wish = [(limits - areas) / reach[:2], (limits + areas) / reach[:2]]
     else:
@@ -153,7 +153,7 @@ def descend(
         (height, slack), slope = jax.value_and_grad(loss, has_aux=True)(trial + box.nudge)
         slope, slack = _tame(slope), _tame(slack)
         move = trial - here.weights
-        total, square, bend = fold(sums=[trial, move**2, move * (slope - here.slope)])
+        total, square, bend = reduce_together(sums=[trial, move**2, move * (slope - here.slope)])
         lower = (turn == 0) | ((height <= here.loss) & (jnp.abs(total - 1) < 2e-6))
         longest = length * jnp.where(lower, 4.0, 0.5).astype(length.dtype)
         natural = square / jnp.maximum(bend, 1e-30)
@@ -161,17 +161,17 @@ def descend(
         there = Point(trial, jnp.where(jnp.isnan(height), jnp.inf, height), slope, slack)
         return choose(lower, there, here), jnp.clip(length, 1e-7, 10)
 
-    start = Point(weights, length, jnp.zeros_like(weights), goal.prices)
+    start = Point(weights, length, jnp.zeros_like(weights), goal.duals)
     return loops.fori_loop(0, STEPS, step, (start, length))
 
 
-def prices_at(goal: Goal, slack: Float[Array, " constraints"]) -> Float[Array, " constraints"]:
-    return jnp.clip(_pressure(goal, slack), 0, HIGHEST_PRICE)
+def duals_at(goal: Goal, slack: Float[Array, " constraints"]) -> Float[Array, " constraints"]:
+    return jnp.clip(_pressure(goal, slack), 0, HIGHEST_DUAL)
 
 
 def _pressure(goal: Goal, slack: Float[Array, " constraints"]) -> Float[Array, " constraints"]:
-    """What each price should be at this slack, where it is above 0."""
-    return goal.prices - goal.stiffness * (slack - goal.margin)
+    """What each dual should be at this slack, where it is above 0."""
+    return goal.duals - goal.stiffness * (slack - goal.margin)
 
 
 def _tame(values: Float[Array, " size"]) -> Float[Array, " size"]:
@@ -188,7 +188,7 @@ def _project(
     """
     lower, upper = box[:2]
     room, movable = (weights - lower) * (upper - weights) + 1e-12 * (upper - lower), upper > lower
-    drift, mass, most, least = fold(
+    drift, mass, most, least = reduce_together(
         sums=[room * move, room],
         maxima=[jnp.where(movable, move, -HUGE), jnp.where(movable, -move, -HUGE)],
     )
@@ -196,7 +196,9 @@ def _project(
     def narrow(_: Array, bracket: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         low, shift, high = bracket
         point = weights + (move - shift)
-        total, free = fold(sums=[jnp.clip(point, lower, upper), (point > lower) & (point < upper)])
+        total, free = reduce_together(
+            sums=[jnp.clip(point, lower, upper), (point > lower) & (point < upper)]
+        )
         low, high = jnp.where(total > 1, shift, low), jnp.where(total > 1, high, shift)
         guess = shift + (total - 1) / jnp.maximum(free, 1).astype(total.dtype)
         trusted = ((guess > low) & (guess < high) & (free > 0)) | (jnp.abs(total - 1) < 1e-6)

@@ -55,8 +55,8 @@ class State(NamedTuple):
 def take_over(instance: Instance, solver: GA, result: Result) -> tuple[Result, Bool[Array, ""]]:
     """The result so far, judged by the user's constraint too, and whether evolution is due."""
     if instance.constraint is not None:
-        best = judge(instance, result.best.weights)
-        result = result._replace(best=best, history=result.history.at[:, 1].set(best.value))
+        best = judge(instance, result.incumbent.weights)
+        result = result._replace(incumbent=best, history=result.history.at[:, 1].set(best.value))
     return result, is_due(solver, _gap(instance, result), result.bound)
 
 
@@ -71,14 +71,14 @@ def _start(task: Task, result: Result) -> State:
         scales = descent.scales_of(task.instance, weights)
         return descent.terms_of(task.instance, scales, weights, weights[0], weights[0])[1]
 
-    constraints = jax.eval_shape(slack, result.best.weights).size
-    population = breeding.founded(result.best, task.solver.population, constraints)
+    constraints = jax.eval_shape(slack, result.incumbent.weights).size
+    population = breeding.founded(result.incumbent, task.solver.population, constraints)
     return State(result, population, jnp.int32(0), jnp.int32(0))
 
 
 def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
     (key, instance, solver), result = task, state.result
-    before, total = result.best, max(solver.generations, 1)
+    before, total = result.incumbent, max(solver.generations, 1)
     length, dtype = math.ceil(total / EPOCHS), before.weights.dtype
     brood = max(solver.population // task.effort.members_a_child, 2)
     uneven = uniform(key, before.weights.shape, dtype) ** 4
@@ -120,8 +120,10 @@ def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
 
 def _gap(instance: Instance, result: Result) -> Float[Array, ""]:
     """The proved gap, which is infinite with no bound or no feasible portfolio."""
-    known = (result.best.violation == 0) & jnp.isfinite(result.bound)
-    found, bound = (jnp.where(known, each, 0) for each in (result.best.objective, result.bound))
+    known = (result.incumbent.violation == 0) & jnp.isfinite(result.bound)
+    found, bound = (
+        jnp.where(known, each, 0) for each in (result.incumbent.objective, result.bound)
+    )
     return jnp.where(known, relative_gap(found, bound, instance.problem.expected_returns), jnp.inf)
 
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.genetic.descent import Box, Goal, Point, Scales, descend, prices_at
+from jaxclsim.solvers.genetic.descent import Box, Goal, Point, Scales, descend, duals_at
 from jaxclsim.solvers.genetic.holdings import holdings
 from jaxclsim.solvers.genetic.operators import repair
 from jaxclsim.solvers.instance import Instance
@@ -23,7 +23,7 @@ class Child(NamedTuple):
     """Genes, and the way that they grow. See `Goal` for the fields that it shares."""
 
     weights: Float[Array, " assets"]
-    prices: Float[Array, " constraints"]
+    duals: Float[Array, " constraints"]
     position: Float[Array, ""]
     stiffness: Float[Array, ""]
     level: Float[Array, ""]
@@ -46,11 +46,11 @@ class Child(NamedTuple):
 def grow(
     instance: Instance, scales: Scales, child: Child
 ) -> tuple[Float[Array, " assets"], Float[Array, " constraints"]]:
-    """The child's weights, and the prices of the constraints there."""
+    """The child's weights, and the duals of the constraints there."""
     problem, dtype, usual = instance.problem, child.weights.dtype, 1 / child.stiffness
 
     def stage(number: Int[Array, ""], carry: tuple) -> tuple:
-        weights, merit, held, prices, slack, length = carry
+        weights, merit, held, duals, slack, length = carry
         chosen = holdings(
             instance, merit, child.size, jnp.where(number == COMPARE, child.guests, 0)
         )
@@ -66,15 +66,15 @@ def grow(
         # A penalty only nears its constraint, so aim past it by a share of what is missing.
         margin = MARGIN + jnp.where(last, jnp.maximum(-slack, 0).max() / 10, 0)
         greed = jnp.where(last, 0, child.greed)
-        goal = Goal(greed, child.level, child.position, greed * prices, child.stiffness, margin)
+        goal = Goal(greed, child.level, child.position, greed * duals, child.stiffness, margin)
         length = jnp.where(last, jnp.minimum(length, usual), jnp.maximum(length, usual / 10))
         point, length = descend(instance, scales, goal, box, weights, length)
-        prices = jnp.where(last, prices, prices_at(goal, point.slack))
-        return point.weights, _merit(child, scales, point), held, prices, point.slack, length
+        duals = jnp.where(last, duals, duals_at(goal, point.slack))
+        return point.weights, _merit(child, scales, point), held, duals, point.slack, length
 
-    start = child.weights, child.weights, child.admitted, child.prices, child.prices, usual
-    weights, _, _, prices, _, _ = loops.fori_loop(EXPLORE, COMPLY + 1, stage, start)
-    return weights, prices
+    start = child.weights, child.weights, child.admitted, child.duals, child.duals, usual
+    weights, _, _, duals, _, _ = loops.fori_loop(EXPLORE, COMPLY + 1, stage, start)
+    return weights, duals
 
 
 def _merit(child: Child, scales: Scales, point: Point) -> Float[Array, " assets"]:

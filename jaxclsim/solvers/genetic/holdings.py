@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.folds import fold
 from jaxclsim.solvers.instance import Instance
+from jaxclsim.solvers.reductions import reduce_together
 
 
 def holdings(
@@ -32,7 +32,7 @@ def holdings(
     def halve(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         bar, width = carry
         held = above(bar + width)
-        size, counted, most, least = fold(
+        size, counted, most, least = reduce_together(
             sums=[held, held & (lower > 0), jnp.where(held, upper, 0), jnp.where(held, lower, 0)]
         )
         full = (least + lower.max() > 1 + 1e-6) & (guests == 0)

@@ -12,7 +12,7 @@ from jaxclsim.solvers import loops
 from jaxclsim.solvers.genetic.holdings import holdings
 from jaxclsim.solvers.genetic.operators import keep_elite, mutate, repair, roulette, sbx
 from jaxclsim.solvers.genetic.operators.noise import uniform
-from jaxclsim.solvers.instance import Instance, gauges
+from jaxclsim.solvers.instance import Instance, convex_limits
 from jaxclsim.solvers.judge import Candidate, Result, better, excess, judge, no_result
 from jaxclsim.solvers.settings import PaperGA
 
@@ -32,7 +32,7 @@ def search(key: PRNGKeyArray, instance: Instance, solver: PaperGA) -> Result:
     def evaluate(genes: Float[Array, "size assets"]) -> tuple[Float[Array, " size"], Candidate]:
         """The fitness under a static penalty, and the best of the portfolios."""
         weights = jax.vmap(_decoded, (None, 0))(instance, genes)
-        readings = jax.vmap(gauges, (None, 0))(instance, weights)
+        readings = jax.vmap(convex_limits, (None, 0))(instance, weights)
         found = jax.vmap(judge, (None, 0, 0))(instance, weights, readings)
         broken = jax.vmap(excess, (None, 0, 0))(instance, weights, readings)
         violation = jnp.maximum(instance.accepted - found.clsim, 0) + broken
@@ -78,7 +78,7 @@ def search(key: PRNGKeyArray, instance: Instance, solver: PaperGA) -> Result:
     values = jnp.concatenate([first.value[None], values])[marks]
     history = jnp.stack([marks.astype(dtype), values, jnp.full_like(values, jnp.inf)], axis=1)
     return no_result(instance)._replace(
-        best=best, generations=jnp.int32(solver.generations), history=history
+        incumbent=best, generations=jnp.int32(solver.generations), history=history
     )
 
 

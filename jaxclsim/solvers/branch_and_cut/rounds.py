@@ -6,9 +6,9 @@ from jaxtyping import Array, Bool
 from jaxclsim.model.solution import HISTORY_ROWS
 from jaxclsim.solvers import loops
 from jaxclsim.solvers.batch.lanes import Work
-from jaxclsim.solvers.bounding import pivot
-from jaxclsim.solvers.bounding.state import State, Task, start
-from jaxclsim.solvers.bounding.step import step
+from jaxclsim.solvers.branch_and_cut import pivot
+from jaxclsim.solvers.branch_and_cut.state import State, Task, start
+from jaxclsim.solvers.branch_and_cut.step import step
 from jaxclsim.solvers.judge import Result
 
 STEPS_A_ROUND = 8
@@ -21,9 +21,9 @@ def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
 
 
 def _answer(task: Task, state: State) -> Result:
-    row = jnp.stack([0 * state.best.clsim, state.best.value, state.bound])
+    row = jnp.stack([0 * state.incumbent.clsim, state.incumbent.value, state.bound])
     history = jnp.tile(row[None], (HISTORY_ROWS, 1))
-    return Result(state.best, state.bound, jnp.int32(0), history, state.tangents)
+    return Result(state.incumbent, state.bound, jnp.int32(0), history, state.tangents)
 
 
 WORK = Work(lambda task, _: start(task), _advance, _answer)

@@ -11,8 +11,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.bounding.pivot import Box
-from jaxclsim.solvers.bounding.rows import Program, weights_of
+from jaxclsim.solvers.branch_and_cut.pivot import Box
+from jaxclsim.solvers.branch_and_cut.rows import Program, weights_of
 from jaxclsim.solvers.instance import dot
 
 # The most variables that a step moves, and rows that it holds.

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from jaxclsim.solvers.bounding import pivot
+from jaxclsim.solvers.branch_and_cut import pivot
 
 ROWS, COLUMNS = 4, 15
 

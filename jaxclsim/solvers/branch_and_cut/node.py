@@ -10,14 +10,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.bounding import guide, pivot
-from jaxclsim.solvers.bounding.cuts import Region, region_of
-from jaxclsim.solvers.bounding.guide import Guide
-from jaxclsim.solvers.bounding.pivot import Basis, Box
-from jaxclsim.solvers.bounding.rows import CUT_RANGE, segments_of, weights_of
-from jaxclsim.solvers.bounding.state import State, Task
-from jaxclsim.solvers.folds import fold
+from jaxclsim.solvers.branch_and_cut import guide, pivot
+from jaxclsim.solvers.branch_and_cut.cuts import Region, region_of
+from jaxclsim.solvers.branch_and_cut.guide import Guide
+from jaxclsim.solvers.branch_and_cut.pivot import Basis, Box
+from jaxclsim.solvers.branch_and_cut.rows import CUT_RANGE, segments_of, weights_of
+from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.judge import BROKEN_LIMIT, choose
+from jaxclsim.solvers.reductions import reduce_together
 
 # By whether the problem is curved: the pivots in a step, and the rise in CLSIM worth seeking.
 PIVOTS = {False: 2, True: 3}
@@ -57,7 +57,7 @@ class Node(NamedTuple):
     guide: Guide | None
     answer: Answer
     weights: Float[Array, " assets"]
-    ceilings: Float[Array, " gauges"]
+    ceilings: Float[Array, " convex"]
     """The least that the cuts let each gauge be at those weights, or more."""
     bound: Float[Array, ""]
 
@@ -67,8 +67,8 @@ def goal_of(task: Task, state: State) -> Goal:
     spent = state.steps.astype(dtype) * jnp.where(approaching, 4, 1).astype(dtype) / task.budget
     haste = HASTE ** jnp.maximum(2 * spent - 1, 0)
     gap = jnp.where(spent > 0.5, jnp.maximum(task.stop_gap, 1e-5) * haste, task.stop_gap)
-    higher = jnp.minimum(state.best.clsim + CLSIM_STEP[instance.is_curved] * haste, 1)
-    higher = jnp.where(state.best.violation < BROKEN_LIMIT, higher, 0)
+    higher = jnp.minimum(state.incumbent.clsim + CLSIM_STEP[instance.is_curved] * haste, 1)
+    higher = jnp.where(state.incumbent.violation < BROKEN_LIMIT, higher, 0)
     threshold, margin = jnp.where(approaching, higher, instance.problem.min_clsim), instance.margin
     margin = jnp.maximum(margin / 4, state.caution * threshold * (1 - threshold))
     return Goal(gap, threshold, jnp.minimum(threshold + margin, 1), spent)
@@ -77,7 +77,7 @@ def goal_of(task: Task, state: State) -> Goal:
 def relaxed(task: Task, state: State, goal: Goal) -> Node:
     (instance, program, _), tree, matrix = task, state.tree, state.pool.matrix
     problem, dtype, approaching = instance.problem, matrix.dtype, state.approaching
-    full = fold(sums=[tree.fixed > 0])[0] >= instance.allowed
+    full = reduce_together(sums=[tree.fixed > 0])[0] >= instance.allowed
     floor = jnp.where(tree.fixed > 0, problem.min_weight, 0)
     ceiling = jnp.where(tree.fixed < full.astype(jnp.int32), 0, problem.max_weight)
     cuts, units = len(matrix) - len(program.rows), program.units
@@ -144,7 +144,7 @@ def _guided(task: Task, state: State, goal: Goal, found: Guide, reading: guide.R
     size = jnp.maximum(jnp.abs(program.offset + program.scale * aimed), program.spread)
     slack = jnp.where(state.approaching, 1e-5, 0.15 * goal.gap * size / program.scale)
     # With their ceilings lifted, the round gauges ask for no cuts.
-    for at in instance.round_gauges.values():
+    for at in instance.quadratic_limits.values():
         point = point.at[program.gain.size + at].add(1)
     return Answer(
         point=point,

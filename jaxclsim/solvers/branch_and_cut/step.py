@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxclsim.solvers.bounding import cuts, guide
-from jaxclsim.solvers.bounding import tree as trees
-from jaxclsim.solvers.bounding.node import goal_of, relaxed
-from jaxclsim.solvers.bounding.rounding import rounded
-from jaxclsim.solvers.bounding.separation import separate
-from jaxclsim.solvers.bounding.state import State, Task
-from jaxclsim.solvers.instance import gauges
+from jaxclsim.solvers.branch_and_cut import cuts, guide
+from jaxclsim.solvers.branch_and_cut import tree as trees
+from jaxclsim.solvers.branch_and_cut.node import goal_of, relaxed
+from jaxclsim.solvers.branch_and_cut.rounding import rounded
+from jaxclsim.solvers.branch_and_cut.separation import separate
+from jaxclsim.solvers.branch_and_cut.state import State, Task
+from jaxclsim.solvers.instance import convex_limits
 from jaxclsim.solvers.judge import BROKEN_LIMIT, choose, judge
 
 # A node is left, with its bound, after this many steps with no cut or branch.
@@ -35,10 +35,10 @@ def step(task: Task, state: State) -> State:
     _, prices, solved, near, blocked, loss = node.answer
     led = state.guide is not None and state.guide.leads
     point, fractional, asset, choice = rounded(instance, state.tree.fixed, node.weights)
-    readings, slopes_of = jax.vjp(partial(gauges, instance), point)
+    readings, slopes_of = jax.vjp(partial(convex_limits, instance), point)
     found = judge(instance, point, readings)
-    improved = (found.fitness > state.best.fitness) & ~state.done
-    best = choose(improved, found, state.best)
+    improved = (found.fitness > state.incumbent.fitness) & ~state.done
+    best = choose(improved, found, state.incumbent)
     feasible, tangents = best.violation == 0, state.tangents
     if instance.is_curved:
         tangents = jnp.where(improved, cuts.blends(instance, program, state.pool, prices), tangents)
@@ -90,14 +90,14 @@ def step(task: Task, state: State) -> State:
     ended = (leaves & exhausted) | (goal.spent >= 1)
     ended |= approaching & (feasible | (goal.threshold >= 1))
     turns = ended & ~approaching & ~feasible
-    first_whole = (state.best.violation >= BROKEN_LIMIT) & (best.violation < BROKEN_LIMIT)
+    first_whole = (state.incumbent.violation >= BROKEN_LIMIT) & (best.violation < BROKEN_LIMIT)
     return State(
         pool=pool,
         basis=basis,
         guide=node.guide
         and guide.after(node.guide, led & (solved | added | splits | fixes | leaves), row),
         tree=choose(turns | (approaching & first_whole), trees.root(point.size, size.dtype), tree),
-        best=best,
+        incumbent=best,
         tangents=tangents,
         bound=jnp.where(approaching | state.done, state.bound, tree.whole_bound),
         approaching=approaching | turns,

@@ -16,7 +16,7 @@ from jaxclsim.solvers import loops
 Vector = Shaped[Array, " size"]
 
 
-def fold(*, sums: Sequence[Vector] = (), maxima: Sequence[Vector] = ()) -> list[Array]:
+def reduce_together(*, sums: Sequence[Vector] = (), maxima: Sequence[Vector] = ()) -> list[Array]:
     """The sums, then the maxima, of vectors of one length. Truth values count as 0 and 1."""
     parts = [each.astype(jnp.int32) if each.dtype == bool else each for each in sums]
     parts += [_ordered(each) for each in maxima]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers.folds import fold, place_of, score_of, tagged
 from jaxclsim.solvers.genetic.operators import repair
 from jaxclsim.solvers.instance import Instance
+from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
 
 DUST = 3e-6
 
@@ -29,9 +29,9 @@ def rounded(
     dust = jnp.where(lower > 0, jnp.minimum(DUST, lower / 100), DUST)
     doubt = jnp.where(fixed == 0, jnp.minimum(point, lower - point), 0)
     # Large holdings are settled first, though less so where a round gauge spreads the weights.
-    pull = 0.3 if instance.round_gauges else 1
+    pull = 0.3 if instance.quadratic_limits else 1
     held = (fixed > 0) | (point > jnp.maximum(lower / 2, dust))
-    count, doubtful, largest = fold(
+    count, doubtful, largest = reduce_together(
         sums=[held],
         maxima=[
             tagged(jnp.where(doubt > dust, doubt + pull * point, 0)),

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.solution import OPTIMAL_GAP
-from jaxclsim.solvers.bounding import guide
-from jaxclsim.solvers.bounding.cuts import Pool
-from jaxclsim.solvers.bounding.guide import Guide
-from jaxclsim.solvers.bounding.pivot import Basis, first_basis
-from jaxclsim.solvers.bounding.rows import Program, first_matrix
-from jaxclsim.solvers.bounding.tree import Tree, root
+from jaxclsim.solvers.branch_and_cut import guide
+from jaxclsim.solvers.branch_and_cut.cuts import Pool
+from jaxclsim.solvers.branch_and_cut.guide import Guide
+from jaxclsim.solvers.branch_and_cut.pivot import Basis, first_basis
+from jaxclsim.solvers.branch_and_cut.rows import Program, first_matrix
+from jaxclsim.solvers.branch_and_cut.tree import Tree, root
 from jaxclsim.solvers.instance import Instance
 from jaxclsim.solvers.judge import Candidate, no_result
 from jaxclsim.solvers.settings import GA
@@ -43,8 +43,8 @@ class State(NamedTuple):
     basis: Basis
     guide: Guide | None
     tree: Tree
-    best: Candidate
-    tangents: Float[Array, "gauges assets"]
+    incumbent: Candidate
+    tangents: Float[Array, "convex assets"]
     bound: Float[Array, ""]
     approaching: Bool[Array, ""]
     """Whether nothing feasible was found, and the search is now for the highest CLSIM."""
@@ -65,9 +65,9 @@ def start(task: Task) -> State:
     return State(
         pool=Pool(matrix, jnp.zeros((2, len(matrix)), matrix.dtype)),
         basis=basis._replace(side=basis.side.at[first : first + program.units.size].set(1)),
-        guide=guide.blank(instance, matrix) if instance.round_gauges else None,
-        tree=root(blank.best.weights.size, matrix.dtype),
-        best=blank.best,
+        guide=guide.blank(instance, matrix) if instance.quadratic_limits else None,
+        tree=root(blank.incumbent.weights.size, matrix.dtype),
+        incumbent=blank.incumbent,
         tangents=blank.tangents,
         bound=blank.bound,
         approaching=jnp.bool_(False),

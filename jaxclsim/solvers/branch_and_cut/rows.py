@@ -25,9 +25,9 @@ class Program(NamedTuple):
     rows: Float[Array, "rows segments*assets"]
     least: Float[Array, " rows"]
     most: Float[Array, " rows"]
-    units: Float[Array, " gauges"]
+    units: Float[Array, " convex"]
     """What each gauge is divided by."""
-    cost: Float[Array, " gauges"]
+    cost: Float[Array, " convex"]
     """What each gauge's ceiling takes from the gain."""
     offset: Float[Array, ""]
     scale: Float[Array, ""]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers.bounding.pivot import Basis, Box, noise_of
-from jaxclsim.solvers.bounding.rows import CUT_RANGE, Program
-from jaxclsim.solvers.edge import Edge, edge_of
-from jaxclsim.solvers.folds import fold, place_of, tagged
+from jaxclsim.solvers.branch_and_cut.pivot import Basis, Box, noise_of
+from jaxclsim.solvers.branch_and_cut.rows import CUT_RANGE, Program
+from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.instance import Instance, dot
+from jaxclsim.solvers.reductions import place_of, reduce_together, tagged
 
 
 class Cut(NamedTuple):
@@ -32,7 +32,7 @@ class Pool(NamedTuple):
 class Region(NamedTuple):
     """What a stretch of the edge allows the two distances, in the program's units."""
 
-    edge: Edge
+    edge: Boundary
     ends: Float[Array, "2 2"]
     """Each distance, at the two ends of the stretch."""
     normal: Float[Array, " 2"]
@@ -52,7 +52,7 @@ def region_of(
     instance: Instance, program: Program, threshold: Float[Array, ""], stretch: Float[Array, " 2"]
 ) -> Region:
     weight, units = instance.problem.closeness_weight, program.units[:2]
-    edge = edge_of(threshold, weight, units)
+    edge = boundary_of(threshold, weight, units)
     degrees = jnp.stack(edge.degrees(stretch))
     # The edge is straight in the degrees, which gives the chord's normal with no subtraction.
     normal = jnp.stack([weight, 1 - weight]) * degrees[:, 0] * degrees[:, 1] * units
@@ -100,7 +100,7 @@ def tangent(
     slopes: Float[Array, " assets"],
     weights: Float[Array, " assets"],
     reading: Float[Array, ""],
-    gauge: Float[Array, " gauges"],
+    gauge: Float[Array, " convex"],
 ) -> Float[Array, " variables"]:
     """The row at some weights of the gauge marked 1, from its reading and slopes there."""
     slopes += reading - dot(slopes, weights)
@@ -108,7 +108,7 @@ def tangent(
 
 
 def scaled(row: Float[Array, " variables"]) -> Cut:
-    size = jnp.maximum(fold(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
+    size = jnp.maximum(reduce_together(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
     return Cut(row / size, jnp.zeros(2, row.dtype))
 
 
@@ -118,7 +118,7 @@ def chord(program: Program, region: Region) -> Cut:
 
 def blends(
     instance: Instance, program: Program, pool: Pool, prices: Float[Array, " rows"]
-) -> Float[Array, "gauges assets"]:
+) -> Float[Array, "convex assets"]:
     """For each gauge, the mean of its tangents, weighted by their prices.
 
     It is 0s if none has a price, and for a round gauge, which has only one tangent at a point.
@@ -129,7 +129,7 @@ def blends(
     total = dot(prices, shares)
     owners = jnp.where(shares > 0, prices[:, None], 0)
     factor = jnp.where(total > 1e-5, program.units / jnp.maximum(total, 1e-5), 0)
-    for at in instance.round_gauges.values():
+    for at in instance.quadratic_limits.values():
         factor = factor.at[at].set(0)
     return factor[:, None] * dot(owners.T, rows[:, :assets])
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers.folds import fold, place_of, score_of, tagged
 from jaxclsim.solvers.instance import dot, resolution
 from jaxclsim.solvers.judge import choose
+from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
 
 FLIPS = 3
 # A pivot must exceed the first, plus the second times the length of its row of the inverse.
@@ -56,7 +56,7 @@ def first_basis(matrix: Float[Array, "rows columns"]) -> Basis:
 def refresh(matrix: Float[Array, "rows columns"], basis: Basis) -> Basis:
     """Undo the inverse's drift by a Newton step, or start afresh if it is beyond that."""
     error = jnp.eye(len(matrix), dtype=matrix.dtype) - dot(basis.inverse, matrix[:, basis.columns])
-    sound = fold(maxima=[jnp.abs(error).ravel()])[0] < 0.1
+    sound = reduce_together(maxima=[jnp.abs(error).ravel()])[0] < 0.1
     mended = basis._replace(inverse=basis.inverse + dot(error, basis.inverse))
     return choose(sound, mended, first_basis(matrix))
 
@@ -108,7 +108,9 @@ def pivot(matrix: Float[Array, "rows columns"], box: Box, progress: Progress) ->
 
     # Of the variables that cost about that much, the one with the largest pivot enters.
     near = cost + resolution(cost) * (16 * cost + 1)
-    tag = fold(maxima=[tagged(jnp.where((costs >= cost) & (costs <= near), relief, 0))])[0]
+    tag = reduce_together(maxima=[tagged(jnp.where((costs >= cost) & (costs <= near), relief, 0))])[
+        0
+    ]
     entering, turns = place_of(tag, costs.size), (cost < DEAREST) & (score_of(tag, costs.size) > 0)
     cost = jnp.where(turns, cost, 0)
     column = dot(basis.inverse, matrix[:, entering])
@@ -136,7 +138,9 @@ def bound_at(
 ) -> list[Float[Array, ""]]:
     """For each box, a gain that no point in it exceeds, with an allowance for rounding."""
     reduced = gain - dot(prices, matrix)
-    levels = fold(sums=[reduced * jnp.where(reduced > 0, box.upper, box.lower) for box in boxes])
+    levels = reduce_together(
+        sums=[reduced * jnp.where(reduced > 0, box.upper, box.lower) for box in boxes]
+    )
     error = 2 * resolution(gain) * (1 + jnp.abs(prices).sum())
     # A basis that rounding has ruined proves nothing.
     return [jnp.where(jnp.isfinite(level + error), level + error, jnp.inf) for level in levels]
@@ -146,10 +150,10 @@ def _last_cost(
     costs: Float[Array, " columns"], capacity: Float[Array, " columns"], needed: Float[Array, ""]
 ) -> Float[Array, ""]:
     """The cost at which the cheapest variables make up what is needed, or the flips run out."""
-    cost = following = -fold(maxima=[-costs])[0]
+    cost = following = -reduce_together(maxima=[-costs])[0]
     for _ in range(FLIPS):
         passed = costs <= cost
-        made, following = fold(
+        made, following = reduce_together(
             sums=[jnp.where(passed, capacity, 0)], maxima=[jnp.where(passed, -jnp.inf, -costs)]
         )
         cost = jnp.where((made < needed) & (-following < DEAREST), -following, cost)

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers.bounding import newton
-from jaxclsim.solvers.bounding.newton import Curvature, Guess
-from jaxclsim.solvers.bounding.pivot import Basis, Box, bound_at
-from jaxclsim.solvers.bounding.rows import CUT_RANGE, Program, weights_of
+from jaxclsim.solvers.branch_and_cut import newton
+from jaxclsim.solvers.branch_and_cut.newton import Curvature, Guess
+from jaxclsim.solvers.branch_and_cut.pivot import Basis, Box, bound_at
+from jaxclsim.solvers.branch_and_cut.rows import CUT_RANGE, Program, weights_of
 from jaxclsim.solvers.instance import Instance, dot, resolution, risk_of
 from jaxclsim.solvers.judge import choose
 
@@ -50,7 +50,7 @@ class Reading(NamedTuple):
 
 
 def blank(instance: Instance, matrix: Float[Array, "rows columns"]) -> Guide:
-    (rows, columns), count = matrix.shape, len(instance.round_gauges)
+    (rows, columns), count = matrix.shape, len(instance.quadratic_limits)
     shapes = columns - rows, rows + count, rows + count, (count, columns - rows), count
     point, prices, sides, tangents, bends = (jnp.zeros(shape, matrix.dtype) for shape in shapes)
     return Guide(Guess(point, prices, sides), tangents, bends, jnp.int32(-1))
@@ -67,7 +67,7 @@ def advance(
     guide: Guide,
 ) -> tuple[Guide, Reading]:
     """A Newton step within the last box if the guide leads. Otherwise it follows the basis."""
-    size, rows, places = guide.guess.point.size, len(matrix), instance.round_gauges.values()
+    size, rows, places = guide.guess.point.size, len(matrix), instance.quadratic_limits.values()
     shares = -jnp.stack([matrix[:, program.gain.size + at] for at in places], axis=1)
     kept, (lower, upper), more = shares.sum(axis=1) <= 0, boxes[-1], (0, len(places))
     limits = Box(
@@ -122,7 +122,7 @@ def _tangents(
 ) -> tuple[Float[Array, "round variables"], Float[Array, " round"]]:
     """A row that is at most 0 for each round gauge, and the size that its bend is measured by."""
     rows, sizes, units = [], [], program.units
-    for name, at in instance.round_gauges.items():
+    for name, at in instance.quadratic_limits.items():
         if name == "concentration":
             slopes, size = _concentration(instance, program, point, at - 2)
         else:
@@ -159,7 +159,7 @@ def _straight(
 
 def _curvature(instance: Instance, program: Program, bends: Float[Array, " round"]) -> Curvature:
     scale, diagonal = 0 * bends[0], jnp.zeros_like(program.gain)
-    for (name, at), bend in zip(instance.round_gauges.items(), bends, strict=True):
+    for (name, at), bend in zip(instance.quadratic_limits.items(), bends, strict=True):
         if name == "concentration":
             # The straight segments get some too, or they would be thrown from end to end.
             share = jnp.where(_straight(instance, program, at - 2)[1], 0.4, 1)

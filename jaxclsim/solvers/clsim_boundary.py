@@ -1,4 +1,4 @@
-"""The edge of the region that CLSIM allows, in the plane of the two distances.
+"""The boundary of the region that CLSIM allows, in the plane of the two distances.
 
 CLSIM ≥ θ holds just when the distances are at most (p, q) for some point with
 w / (1 + p) + (1 − w) / (1 + q) = θ. That curve is convex in (p, q) and straight in the two degrees,
@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxclsim.model.arrays import namespace
 
 
-class Edge(NamedTuple):
+class Boundary(NamedTuple):
     """The degrees (ρ, ε) at the end that spends all slack on closeness, and at the other end."""
 
     start: Float[Array, " 2"]
@@ -26,8 +26,8 @@ class Edge(NamedTuple):
         return tuple(1 / degree - 1 for degree in self.degrees(position))
 
 
-def edge_of(threshold: Any, closeness_weight: Any, reach: Float[Array, " gauges"]) -> Edge:
-    """The edge, cut off beyond `reach`, the largest distances that any portfolio can have.
+def boundary_of(threshold: Any, closeness_weight: Any, reach: Float[Array, " convex"]) -> Boundary:
+    """The boundary, cut off beyond `reach`, the largest distances that any portfolio can have.
 
     The cut keeps it finite where θ ≤ w or θ ≤ 1 − w.
     """
@@ -41,4 +41,4 @@ def edge_of(threshold: Any, closeness_weight: Any, reach: Float[Array, " gauges"
         return xp.clip(xp.where(weights[k] > 0, needed, 0), lowest[k], 1)
 
     near, alike = least(0, 1), least(1, 1)
-    return Edge(xp.stack([near, least(1, near)]), xp.stack([least(0, alike), alike]))
+    return Boundary(xp.stack([near, least(1, near)]), xp.stack([least(0, alike), alike]))

@@ -8,10 +8,10 @@ from jaxtyping import Array, Bool, Float
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
-from jaxclsim.solvers.bounding import cuts, guide
-from jaxclsim.solvers.bounding.node import Goal, Node
-from jaxclsim.solvers.bounding.state import State, Task
-from jaxclsim.solvers.bounding.tree import SPLITS
+from jaxclsim.solvers.branch_and_cut import cuts, guide
+from jaxclsim.solvers.branch_and_cut.node import Goal, Node
+from jaxclsim.solvers.branch_and_cut.state import State, Task
+from jaxclsim.solvers.branch_and_cut.tree import SPLITS
 from jaxclsim.solvers.instance import dot, risk_slack
 from jaxclsim.solvers.judge import Candidate, choose
 
@@ -37,7 +37,7 @@ def separate(
     goal: Goal,
     node: Node,
     found: Candidate,
-    readings: Float[Array, " gauges"],
+    readings: Float[Array, " convex"],
     slopes_of: Callable[..., tuple[Float[Array, " assets"]]],
 ) -> Separation:
     """`readings` are the gauges of the portfolio `found`, and `slopes_of` is their pullback."""
@@ -59,7 +59,7 @@ def separate(
 
     shares = jnp.where(short, region.normal * missed[:2] / jnp.maximum(height, 1e-9), 0)
     point, tangents = node.answer.point, list(node.guide.tangents) if node.guide else []
-    known = dict(zip(instance.round_gauges.values(), tangents, strict=True))
+    known = dict(zip(instance.quadratic_limits.values(), tangents, strict=True))
     for at, tangent in known.items():
         missed = missed.at[at].set(dot(tangent, point))
     if instance.history.risks:

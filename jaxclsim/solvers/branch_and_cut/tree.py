@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, DTypeLike, Float, Int
 
-from jaxclsim.solvers.folds import fold
+from jaxclsim.solvers.reductions import reduce_together
 
 SPLITS = 24
 
@@ -40,12 +40,14 @@ class Tree(NamedTuple):
         """The first and the last position on the edge that the node covers."""
         kept = self.choice[-SPLITS:]
         ends = jnp.where(kept > 0, self.marks, 0), jnp.where(kept < 0, -self.marks, -1)
-        first, last = fold(maxima=ends)
+        first, last = reduce_together(maxima=ends)
         return jnp.stack([first, -last])
 
     @property
     def whole_bound(self) -> Float[Array, ""]:
-        return jnp.maximum(jnp.maximum(self.bound, self.closed), fold(maxima=[self.other])[0])
+        return jnp.maximum(
+            jnp.maximum(self.bound, self.closed), reduce_together(maxima=[self.other])[0]
+        )
 
 
 def root(assets: int, dtype: DTypeLike) -> Tree:
@@ -70,9 +72,11 @@ def descend(
 
 def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> tuple[Tree, Bool[Array, ""]]:
     """Leave the node for the deepest side whose bound is above the cutoff, and say if none is."""
-    top = fold(maxima=[jnp.where(tree.other > cutoff, tree.level, -1)])[0]
+    top = reduce_together(maxima=[jnp.where(tree.other > cutoff, tree.level, -1)])[0]
     below, here = tree.level > top, (tree.level == top) & (top >= 0)
-    pruned, bound = fold(maxima=[jnp.where(part, tree.other, -jnp.inf) for part in (below, here)])
+    pruned, bound = reduce_together(
+        maxima=[jnp.where(part, tree.other, -jnp.inf) for part in (below, here)]
+    )
     return Tree(
         choice=jnp.where(below, 0, jnp.where(here, -tree.choice, tree.choice)),
         level=jnp.where(below, -1, tree.level),
