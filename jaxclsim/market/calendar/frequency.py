@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.phrases import counted, day
 
+Days = Int[np.ndarray, " dates"]
+
+_LONG_WEEKEND = 4  # days from Friday to Tuesday
 # Name, shortest and longest usual step in days, periods a year.
 _PERIODS = (
-    ("day", 0, 4, 252),
+    ("day", 0, _LONG_WEEKEND, 252),
     ("week", 5, 9, 52),
     ("fortnight", 13, 16, 26),
     ("month", 26, 35, 12),
@@ -29,19 +32,44 @@ _PART = 0.8
 _NEARLY = 0.05
 # So many steps of another length in a row are a change of spacing, and not a holiday.
 _RUN = 4
+# A step of more than so many usual ones is nearer to two periods than to one.
+_SKIPS = 1.5
+# Holes are at most this share of the steps. A market open three days a week has a third long ones.
+_RARE = 0.3
 
 # pandas' names for the periods that have a place on the calendar.
 SPANS = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 
 
+def day_numbers(dates: Any) -> Days:
+    """Days since 1970. Every function here takes these in place of dates, and is faster then."""
+    if isinstance(dates, np.ndarray) and dates.dtype.kind == "i":
+        return dates
+    if not isinstance(dates, pd.DatetimeIndex) or dates.tz is not None:
+        dates = pd.DatetimeIndex(dates).tz_localize(None)
+    return dates.values.astype("datetime64[D]").view(np.int64)
+
+
+def weekdays(days: Days) -> Days:
+    """0 for Monday. 1970 began on a Thursday."""
+    return (days + 3) % 7
+
+
+def _steps(dates: Any) -> Days:
+    days = day_numbers(dates)
+    return days[1:] - days[:-1]
+
+
 def usual_step(dates: Any) -> float:
     """The median number of days from one date to the next."""
-    days = np.unique(pd.DatetimeIndex(dates).tz_localize(None).to_numpy().astype("datetime64[D]"))
-    if len(days) < 2:
+    steps = _steps(dates)
+    if len(steps) and steps.min() <= 0:
+        steps = _steps(np.unique(day_numbers(dates)))
+    if not len(steps):
         raise InputError("The length of a period cannot be told from fewer than two dates.")
-    steps = np.diff(days).astype(float)
     # Downloads of weeks or months often end with a row for today.
-    return float(np.median(steps[:-1] if len(steps) > 1 else steps))
+    steps = np.sort(steps[:-1] if len(steps) > 1 else steps)
+    return (int(steps[(len(steps) - 1) // 2]) + int(steps[len(steps) // 2])) / 2
 
 
 def period_name(dates: Any) -> str:
@@ -53,51 +81,72 @@ def _name(step: float) -> str:
     return next((name for name, low, high, _ in _PERIODS if low <= step <= high), "period")
 
 
-def _steps(dates: pd.DatetimeIndex) -> Float[np.ndarray, " periods"]:
-    return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-
-
 def periods_per_year(dates: Any) -> float:
     """252 for trading days (302 or 365 for six or seven a week), 52 for weeks, 12 for months."""
-    name = period_name(dates)
+    days = day_numbers(dates)
+    return _usual_count(days, usual_step(days))
+
+
+def _usual_count(days: Days, step: float) -> float:
+    name = _name(step)
     if name == "period":
-        return _YEAR / usual_step(dates)
+        return _YEAR / step
     if name == "day":
-        counts = np.bincount(pd.DatetimeIndex(dates).day_of_week)
-        return float(_TRADING_DAYS.get(int((counts >= counts.max() / 2).sum()), 252))
+        counts = np.bincount(weekdays(days)).tolist()
+        return float(_TRADING_DAYS.get(sum(2 * count >= max(counts) for count in counts), 252))
     return float(next(count for period, _, _, count in _PERIODS if period == name))
 
 
-def periods_in_a_year(dates: pd.DatetimeIndex) -> float:
-    """`periods_per_year`, unless the calendar shows that these dates come at another rate."""
-    usual, periods, years = periods_per_year(dates), len(dates) - 1, period_lengths(dates).sum()
+def periods_in_a_year(dates: Any) -> float:
+    """`periods_per_year`, unless the dates come at another rate even where they have no hole."""
+    days = day_numbers(dates)
+    steps, step = _steps(days), usual_step(days)
+    usual, lengths = _usual_count(days, step), _lengths(steps, step)[~_holes(steps, step)]
+    years = float(lengths.sum())
     slack = _NEARLY * years + max(7 / _YEAR, 1 / usual)
-    return usual if abs(periods / usual - years) <= slack else float(periods / years)
+    return usual if abs(len(lengths) / usual - years) <= slack else len(lengths) / years
 
 
-def period_lengths(dates: pd.DatetimeIndex) -> Float[np.ndarray, " periods"]:
+def _holes(steps: Days, usual: float) -> Bool[np.ndarray, " periods"]:
+    """The steps that skip periods. Long steps that are common, or come in a run, are a spacing."""
+    long = steps > (_LONG_WEEKEND if usual <= _LONG_WEEKEND else _SKIPS * usual)
+    count = np.count_nonzero(long)
+    if count > max(_RARE * len(steps), 1):
+        return np.zeros_like(long)
+    if count >= _RUN:
+        run = np.ones(_RUN)
+        long &= np.convolve(np.convolve(long, run, "valid") == _RUN, run) == 0
+    return long
+
+
+def period_lengths(dates: Any) -> Float[np.ndarray, " periods"]:
     """The years from each date to the next.
 
     Trading days share their time equally, since a weekend moves prices about as much as one night.
     In monthly data a whole month is a twelfth of a year whatever its days, and so for weeks.
     """
-    steps, name = _steps(dates), period_name(dates)
-    lengths = steps / _YEAR
-    daily = steps <= _PERIODS[0][2]
-    if daily.any():
-        lengths[daily] = lengths[daily].mean()
-    for period, low, high, count in _PERIODS[1:]:
-        if period == name:
+    return _lengths(_steps(dates), usual_step(dates))
+
+
+def _lengths(steps: Days, usual: float) -> Float[np.ndarray, " periods"]:
+    lengths, daily = steps / _YEAR, steps <= _LONG_WEEKEND
+    if count := np.count_nonzero(daily):
+        lengths[daily] = lengths[daily].sum() / count
+    for _, low, high, per_year in _PERIODS[1:]:
+        if low <= usual <= high:
             whole = (low <= steps) & (steps <= high)
-            whole[-1] &= not ends_in_a_part(dates)
-            lengths[whole] = 1 / count
+            whole[-1] &= not _ends_in_a_part(steps, usual)
+            lengths[whole] = 1 / per_year
     return lengths
 
 
-def ends_in_a_part(dates: pd.DatetimeIndex) -> bool:
+def ends_in_a_part(dates: Any) -> bool:
     """Whether the last step is only a part of a week, a month or a longer period."""
-    steps = _steps(dates)
-    return len(steps) > 1 and steps[-1] < _PART * usual_step(dates) and period_name(dates) != "day"
+    return len(dates) > 2 and _ends_in_a_part(_steps(dates), usual_step(dates))
+
+
+def _ends_in_a_part(steps: Days, usual: float) -> bool:
+    return len(steps) > 1 and usual > _LONG_WEEKEND and bool(steps[-1] < _PART * usual)
 
 
 def spacing_notes(dates: pd.DatetimeIndex, where: str, remedy: str = "") -> list[str]:
