@@ -23,9 +23,16 @@ HASTY_OPTIONS = {"xla_backend_optimization_level": 0}
 _hasty = ContextVar("hasty", default=False)
 
 
+def device() -> jax.Device:
+    """This host's default device, which `jax.default_device` may give as itself or by platform."""
+    chosen = jax.default_device.value
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)[0]
+    return chosen
+
+
 def on_cpu() -> bool:
-    device = jax.default_device.value or jax.default_backend()
-    return getattr(device, "platform", device) == "cpu"
+    return device().platform == "cpu"
 
 
 def is_outermost() -> bool:

@@ -1,6 +1,5 @@
 """The search of a whole batch: branch and cut in lanes, then evolution for what is left open."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,20 +8,14 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 
 from jaxclsim.model.problem import RiskProblem
 from jaxclsim.model.solution import Solution, Status
+from jaxclsim.solvers.batch import sizing
 from jaxclsim.solvers.batch.lanes import Runs, Work, widths_of, work_through
 from jaxclsim.solvers.branch_and_cut import rounds
 from jaxclsim.solvers.branch_and_cut.rows import relax
-from jaxclsim.solvers.compiling import on_cpu
 from jaxclsim.solvers.genetic import evolution, paper
 from jaxclsim.solvers.instance import Instance, is_curved
 from jaxclsim.solvers.judge import Result, judge, no_result
 from jaxclsim.solvers.settings import GA, PaperGA
-
-CPU_LANES, ACCELERATOR_LANES = 8, 1024
-# The lanes hold at most about this many assets between them, which is some 250 MB.
-LANE_ASSETS = 2**19
-# A population is a batch already, so evolution takes one run for this many lanes.
-LANES_A_POPULATION = 16
 
 
 class Run(NamedTuple):
@@ -38,8 +31,10 @@ class Run(NamedTuple):
 def search(runs: Runs) -> Result:
     """The result of each `Run`, in one flat batch. One that is not wanted finds nothing."""
     solver, instance = runs.inputs.solver, runs.inputs.instance
-    lanes = lanes_of(solver, instance.problem.max_weight.shape[-1])
-    few = widths_of(math.ceil(lanes / LANES_A_POPULATION), runs.size)[:1]
+    shares_history = instance.history.assets.anchors.size == instance.problem.max_weight.shape[-1]
+    needs = sizing.footprint(instance.problem, instance.history, solver, shares_history)
+    lanes = sizing.lanes_of(solver, instance.problem, needs)
+    few = widths_of(sizing.populations_of(lanes, needs), runs.size)[:1]
     wanted, results = runs.each(lambda run: (run.wanted, no_result(run.instance)))
     if isinstance(solver, PaperGA):
         whole = Work(
@@ -93,10 +88,3 @@ def _evolves(solver: GA, problem: RiskProblem) -> bool:
         return True
     is_full = solver.stop_gap is not None and solver.nodes >= GA.nodes
     return solver.generations > 0 and not (is_full and not is_curved(problem))
-
-
-def lanes_of(solver: GA | PaperGA, assets: int) -> int:
-    """How many problems advance together: as many as asked for, or as suit the device."""
-    if isinstance(solver, GA) and solver.lanes is not None:
-        return solver.lanes
-    return max(min(CPU_LANES if on_cpu() else ACCELERATOR_LANES, LANE_ASSETS // assets), 1)

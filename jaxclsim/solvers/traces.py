@@ -82,8 +82,13 @@ def _fingerprint(label: str, options: compiling.Options, structure: Any, leaves:
     )
     types = [repr(jax.typeof(leaf)) for leaf in leaves]
     versions = [library.__version__ for library in (jax, jaxlib, np)]
-    facts = _CODE, versions, jax.default_backend(), settings, label, options, str(structure), types
+    facts = _CODE, versions, _platform(), settings, label, options, str(structure), types
     return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _platform() -> str:
+    """Left to itself, JAX would export for a host's GPU even under `jax.default_device(cpu)`."""
+    return "cpu" if compiling.on_cpu() else jax.export.default_export_platform()
 
 
 def _load(path: Path) -> jax.export.Exported | None:
@@ -97,7 +102,7 @@ def _load(path: Path) -> jax.export.Exported | None:
 
 def _store(path: Path, function: Callable[..., Any], leaves: list[Any]) -> jax.export.Exported:
     with _tracing:
-        stored = jax.export.export(jax.jit(function))(*leaves).serialize()
+        stored = jax.export.export(jax.jit(function), platforms=[_platform()])(*leaves).serialize()
     partial = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
     # A cache that cannot be written costs time only.
     with suppress(OSError):

@@ -27,7 +27,6 @@ class Chunks:
         self.shares_history = not {"returns", "periods"} & set(batched)
         if self.shares_history:
             self.first = self.first._replace(history=None)  # type: ignore[arg-type]
-        self.run_bytes = sum(leaf.nbytes for leaf in jax.tree.leaves(self.first))
 
     def take(
         self, rows: Int[np.ndarray, " runs"]

@@ -44,7 +44,9 @@ def launcher(
     mesh: Mesh, key_type: Any, history: History | None
 ) -> Callable[[Chunk, int, Any], Solution]:
     """A function of a chunk, its padded size and the solver, to call from any thread."""
-    common, x64 = _placed(history, mesh, EVERYWHERE), jax.enable_x64.value
+    common = _placed(history, mesh, EVERYWHERE)
+    # A new thread has none of this one's settings.
+    x64, device = jax.enable_x64.value, jax.default_device.value
     options, label = compiling.options(), repr((list(mesh.devices), str(key_type)))
 
     def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
@@ -52,7 +54,7 @@ def launcher(
         # Runs are dealt to the devices in turn, so that a short chunk still uses them all.
         places = np.arange(size).reshape(-1, mesh.size).T.ravel()
         padded = jax.tree.map(lambda leaf: leaf[np.minimum(places, count - 1)], chunk)
-        with jax.enable_x64(x64):
+        with jax.enable_x64(x64), jax.default_device(device):
             arguments = *_placed((places < count, *padded), mesh, RUNS), common, solver
             with _compiling[jax.tree.structure(arguments[2])]:
                 run = traces.compiled(program(mesh, key_type), arguments, label, options)

@@ -19,18 +19,14 @@ from jaxclsim.model.arrays import as_float, is_traced, rebuild
 from jaxclsim.model.checks import MAX_WEIGHTS, check_shapes
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution
-from jaxclsim.solvers.batch import devices
+from jaxclsim.solvers.batch import devices, sizing
 from jaxclsim.solvers.batch.checkpoint import Checkpoint
 from jaxclsim.solvers.batch.chunks import COUNTS, Chunks
 from jaxclsim.solvers.batch.padding import padded, padded_history
 from jaxclsim.solvers.reduction import Reduced
-from jaxclsim.solvers.search import can_wait, lanes_of, left_open
+from jaxclsim.solvers.search import can_wait, left_open
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.solvers.solve import DEFAULT_SOLVER, as_keys, check_arguments, compiled_form, solve
-
-CHUNK_BYTES = 2**26
-# A chunk ends with its hardest run, so it holds several runs for each lane.
-CPU_CHUNK, ROUNDS_OF_LANES = 256, 4
 
 
 def solve_many(
@@ -58,8 +54,8 @@ def solve_many(
     chunks = Chunks(keys, problem, batched)
     mesh = devices.mesh()
     assets = np.size(problem.expected_returns)
-    solver, lanes = compiled_form(solver), lanes_of(solver, assets)
-    size, filled = _chunk_sizes(chunks, mesh, lanes)
+    solver = compiled_form(solver)
+    size, filled = _chunk_sizes(chunks, mesh, solver)
     jobs = np.split(np.arange(len(keys)), range(filled, len(keys), filled))
     common = chunks.history if chunks.shares_history else None
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), common)
@@ -131,14 +127,14 @@ def _checked(problem: Problem, count: int, batched: dict[str, Any]) -> dict[str,
     return batched
 
 
-def _chunk_sizes(chunks: Chunks, mesh: Mesh, lanes: int) -> tuple[int, int]:
+def _chunk_sizes(chunks: Chunks, mesh: Mesh, solver: GA | PaperGA) -> tuple[int, int]:
     """How many runs a chunk has room for, and how many it is given."""
-    most = max(CPU_CHUNK, ROUNDS_OF_LANES * lanes)
-    # A power of two, so that a slightly larger problem has chunks of the same size.
-    room = 2 ** (CHUNK_BYTES // chunks.run_bytes).bit_length() // 2
-    size = mesh.size * int(np.clip(room, min(lanes, CPU_CHUNK), most))
+    problem, count = chunks.first.problem, len(chunks.key_data)
+    needs = sizing.footprint(problem, chunks.history, solver, chunks.shares_history)
+    lanes = sizing.lanes_of(solver, problem, needs)
+    size = mesh.size * sizing.chunk_size(math.ceil(count / mesh.size), lanes, needs.run)
     # Padding is skipped, so a small batch can be cut finer to keep every core busy.
-    return size, min(size, max(math.ceil(len(chunks.key_data) / devices.threads(mesh)), lanes))
+    return size, min(size, max(math.ceil(count / devices.threads(mesh)), lanes))
 
 
 @contextmanager
