@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim import InputError, Investor, optimize, read_prices
+from jaxclsim.market import periods_per_year
+from jaxclsim.market.asset_table import YEARLY_VIEW
+from jaxclsim.market.calendar.period import Period
 
 try:
     from skfolio.optimization import BaseOptimization
@@ -22,6 +25,19 @@ except ModuleNotFoundError as error:
     ) from error
 
 __all__ = ["CLSIMPortfolio"]
+
+_SEEDS = 2**31
+_TRADING_DAYS, _WEEKDAYS = 252, 5
+# Cross-validation shows no notes, so each becomes a warning. These are the exceptions: they only
+# describe the input or a default, or `fit` warns of the same in the estimator's own terms.
+_NO_DOUBT = (
+    "The DataFrame: Read as",
+    "The asset table gives the fuzzy returns",
+    "Defaults adapted",
+    "Under measure=",
+    "The CLSIM threshold of",
+    "Left out for ",
+)
 
 
 # scikit-learn reads the parameters from the constructor. As a dataclass that inherits from
@@ -37,7 +53,7 @@ class CLSIMPortfolio(BaseOptimization, Investor):
         solver: As in `jaxclsim.optimize`: a name, a `GA`, a `PaperGA` or a mapping.
         random_state: The seed of the ideal sequence and of the search.
         period: "day", "week", "month", "quarter" or "year": what a row is if the returns have no
-            dates. Only `yearly_ideal` and `max_yearly_volatility` need it.
+            dates. Only figures per year need it.
         portfolio_params: Passed on to the `Portfolio` that `predict` gives.
         fallback: An estimator, or "previous_weights", to use if no portfolio meets the limits.
         previous_weights: For that fallback and for `predict`. They do not steer the search.
@@ -45,7 +61,8 @@ class CLSIMPortfolio(BaseOptimization, Investor):
 
     Attributes:
         weights_: A weight for each column of the returns, exactly 0 where it is not held.
-        result_: What `jaxclsim.optimize` returned, with its proof, notes and plots.
+        result_: What `jaxclsim.optimize` returned, with its proof, notes and plots. None if
+            the fit failed before that.
     """
 
     solver: Any = "ga"
@@ -67,6 +84,9 @@ class CLSIMPortfolio(BaseOptimization, Investor):
             X: Simple returns (0.01 is 1%), a row a period and a column an asset.
             y: Not used.
         """
+        # After a failure and a fallback, nothing of an earlier fit may be left.
+        self.result_: Any = None
+        self.__dict__.pop("weights_", None)
         if self.capital is not None or self.volume_share is not None:
             raise InputError(
                 "capital and volume_share need prices and volumes, which returns do not give. "
@@ -74,11 +94,11 @@ class CLSIMPortfolio(BaseOptimization, Investor):
             )
         returns = self._table(X)
         investor = Investor(**{each.name: getattr(self, each.name) for each in fields(Investor)})
-        seed = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
         prices = read_prices(returns, "returns", period=returns.attrs.get("period"))
-        self.result_ = optimize(prices, investor, solver=self.solver, seeds=[int(seed)])
+        self.result_ = optimize(prices, investor, solver=self.solver, seeds=[self._seed()])
+        for note in self.result_.notes:
+            if not note.startswith(_NO_DOUBT):
+                warnings.warn(note, stacklevel=3)
         run = self.result_.summary.iloc[0]
         if not self.result_.feasible:
             raise InputError(
@@ -94,6 +114,18 @@ class CLSIMPortfolio(BaseOptimization, Investor):
             reached = run["min_clsim"]
             warnings.warn(f"min_clsim was out of reach, so {reached:.4f} is used.", stacklevel=3)
         return self
+
+    def _seed(self) -> int:
+        """scikit-learn's seeds have 32 bits, and those of a study 31."""
+        if isinstance(self.random_state, Integral) and 0 <= int(self.random_state) < 2 * _SEEDS:
+            return int(self.random_state) % _SEEDS
+        try:
+            return int(check_random_state(self.random_state).randint(_SEEDS - 1))
+        except ValueError:
+            raise InputError(
+                f"random_state is {self.random_state!r}, but it must be a whole number from 0 to "
+                f"{2 * _SEEDS - 1}, a RandomState or None."
+            ) from None
 
     def _table(self, X: Any) -> pd.DataFrame:
         """The returns under their names, by date if they have dates and else by number."""
@@ -115,17 +147,40 @@ class CLSIMPortfolio(BaseOptimization, Investor):
         if isinstance(index, pd.DatetimeIndex) and self.period is None:
             days = index.tz_localize(None).normalize()
             if days.is_unique and days.is_monotonic_increasing:
-                return table.set_axis(days)
-        for yearly in ("yearly_ideal", "max_yearly_volatility"):
-            if getattr(self, yearly) is not None and self.period is None:
-                raise InputError(
-                    f"A {yearly} needs returns with rising dates, at most one a day. "
-                    'Otherwise say what a row is, as in period="week".'
-                )
-        table.attrs["period"] = self.period or "day"
-        return table.set_axis(pd.Index(np.arange(1, len(table) + 1)))
+                return self._dated(table, days)
+        if self.period is None and (yearly := self._yearly_setting()):
+            raise InputError(
+                f"A {yearly} needs returns with rising dates, at most one a day. "
+                'Otherwise say what a row is, as in period="week".'
+            )
+        return _numbered(table, self.period or "day")
+
+    def _dated(self, table: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
+        """A row is one period even where a shuffled fold has dropped the rows around it."""
+        period, usual = Period.of(days), periods_per_year(days)
+        if period.per_year < usual == _TRADING_DAYS and days.day_of_week.nunique() == _WEEKDAYS:
+            return _numbered(table, "day")
+        if self._yearly_setting() and abs(period.per_year - usual) > 1:
+            warnings.warn(
+                f"The dates are uneven, and make {period.per_year:.0f} rows a year. If rows were "
+                'left out, say what a row is, as in period="week".',
+                stacklevel=5,
+            )
+        return table.set_axis(days)
+
+    def _yearly_setting(self) -> str | None:
+        """The first setting that depends on what a row is."""
+        columns = map(str, getattr(self.assets, "columns", ()))
+        views = [label for label in columns if label.strip().lower() in YEARLY_VIEW]
+        keys = ("yearly_ideal", "max_yearly_volatility")
+        return next(iter([key for key in keys if getattr(self, key) is not None] + views), None)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _numbered(table: pd.DataFrame, period: str) -> pd.DataFrame:
+    table.attrs["period"] = period
+    return table.set_axis(pd.Index(np.arange(1, len(table) + 1)))

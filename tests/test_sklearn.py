@@ -12,7 +12,7 @@ from jaxclsim.market import simulated_prices
 
 pytest.importorskip("skfolio")
 
-from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.model_selection import CombinatorialPurgedCV, WalkForward, cross_val_predict
 from skfolio.optimization import EqualWeighted
 from skfolio.pre_selection import SelectKExtremes
 from sklearn import config_context
@@ -140,3 +140,43 @@ def test_without_the_extra_the_error_names_it():
     script = "import sys; sys.modules['skfolio'] = None; import jaxclsim.sklearn"
     failed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "the `sklearn` extra" in failed.stderr
+
+
+@pytest.mark.parametrize(
+    "folds", [CombinatorialPurgedCV(5, 3), KFold(3, shuffle=True, random_state=0)], ids=type
+)
+def test_every_fold_keeps_its_yearly_limit(history, folds):
+    model = CLSIMPortfolio(max_yearly_volatility=0.17, min_clsim=0, solver="exact")
+    swings = [
+        (history.iloc[rows] @ model.fit(history.iloc[rows]).weights_).std() * 252**0.5
+        for rows, _ in folds.split(history)
+    ]
+    assert max(swings) == pytest.approx(0.17, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "change", "message"),
+    [
+        ({"assets": pd.DataFrame({"max_weight": [0, 0.4]}, ["ZZ", "A"])}, {}, "ZZ"),
+        ({"ideal": (0.04, 0.08, 0.12), "min_clsim": 0}, {}, "meant per year"),
+        ({}, {"B": lambda table: table["A"]}, "have the same returns"),
+    ],
+)
+def test_a_note_that_puts_the_answer_in_doubt_is_a_warning(returns, settings, change, message):
+    with pytest.warns(UserWarning, match=message):
+        CLSIMPortfolio(**settings, solver="exact").fit(returns.assign(**change))
+
+
+@pytest.mark.filterwarnings("error")
+def test_numpys_booleans_and_seeds_are_taken_and_a_plain_fit_warns_of_nothing(returns):
+    model = CLSIMPortfolio(relax=np.False_, random_state=np.uint32(2**32 - 1), solver="exact")
+    assert model.fit(returns).result_.summary["seed"].item() == 2**31 - 1
+    with pytest.raises(jc.InputError, match="random_state is -1"):
+        model.set_params(random_state=-1).fit(returns)
+
+
+def test_after_a_fallback_the_result_is_not_the_earlier_fits(returns):
+    model = CLSIMPortfolio(solver="exact", fallback=EqualWeighted()).fit(returns)
+    assert model.result_.feasible
+    model.set_params(min_assets=9).fit(returns)
+    assert model.result_ is None and model.weights_ == pytest.approx([1 / 8] * 8)

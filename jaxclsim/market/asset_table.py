@@ -17,7 +17,10 @@ from jaxclsim.market.phrases import listing, quoted
 from jaxclsim.market.tables.currencies import currency_in
 from jaxclsim.market.tables.numerals import is_missing, is_number, parse_numbers
 
-_NUMERIC = ("low", "mode", "high", "attitude", "min_weight", "max_weight", "shares", "price", "lot")
+VIEW = ["low", "mode", "high"]
+YEARLY_VIEW = [f"yearly_{corner}" for corner in VIEW]
+SETTINGS = [*VIEW, *YEARLY_VIEW, "attitude", "min_weight", "max_weight"]
+_NUMERIC = (*SETTINGS, "shares", "price", "lot")
 _TEXT = ("group",)
 _KNOWN = {vocabulary.key(name): name for name in _NUMERIC + _TEXT}
 _SUMMARIES = ("total", "totals", "sum", "grandtotal", "average")

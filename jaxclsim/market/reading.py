@@ -1,6 +1,7 @@
 """Files or a DataFrame to prices, volumes or rates by date."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,10 +23,9 @@ from jaxclsim.market.tables.faults import refuse, total_losses
 from jaxclsim.market.tables.gathering import gather, grid_pieces
 from jaxclsim.market.tables.layout import Piece
 from jaxclsim.market.tables.meaning import compound, decide_kind
+from jaxclsim.market.tables.rate_units import READ_AS_RATES, as_yearly, choose_rate
 from jaxclsim.market.vocabulary import PRICE_ROLES
 
-_HIGHEST_RATE = 0.25
-_READ_AS_RATES = "Read as yearly rates"
 _RATE_FIELDS, _VOLUME_FIELDS = PRICE_ROLES[::-1], ("volume",)
 
 
@@ -165,49 +165,70 @@ def _volumes(pieces: list[Piece], period: str | None, notes: list[str]) -> pd.Da
     return undated.with_numbers(volumes)
 
 
-def read_rates(source: Source, **options: str | None) -> pd.Series:
+def read_rates(source: Source, *, unit: str | None = None, **options: str | None) -> pd.Series:
     """A yearly interest rate by date, as a fraction. The options are as for `read_volumes`.
 
-    The numbers are percent if they carry the sign or if any is beyond 0.25.
+    `unit` is that of the file: "yearly_percent", "yearly_fraction", "period_percent" or
+    "period_fraction". Without it a known label decides, or else the size of the numbers.
     """
     notes: list[str] = []
-    pieces = gather(source, _RATE_FIELDS, Options(**options), notes)
-    return _rates(pieces, options.get("period"), notes)
+    with _worded_for_rates():
+        pieces = gather(source, _RATE_FIELDS, Options(**options), notes)
+    return _rates(pieces, Options(**options), unit, notes)
 
 
-def check_rates(series: pd.Series | pd.DataFrame, period: str | None = None) -> pd.Series:
+def check_rates(
+    series: pd.Series | pd.DataFrame,
+    period: str | None = None,
+    unit: str | None = None,
+    column: str | None = None,
+) -> pd.Series:
     """A user's rates through the same steps as a file, unless they have been through them."""
-    frame = series.to_frame("rate") if isinstance(series, pd.Series) else series
+    frame = series
+    if isinstance(series, pd.Series):
+        frame = series.to_frame(series.name if isinstance(series.name, str) else "rate")
     if isinstance(frame.index, pd.RangeIndex) and frame.shape[1] < 2 and not period:
         raise InputError("data.risk_free needs dates as its index. Or give one yearly number.")
-    read = any(_READ_AS_RATES in note for note in series.attrs.get("notes", []))
+    read = any(READ_AS_RATES in note for note in series.attrs.get("notes", []))
     tidy = read and frame.shape[1] == 1 and _is_tidy(undated.with_stand_ins(frame))
     if tidy and (frame.abs() < 1).all(axis=None):
+        if unit not in (None, "yearly_fraction", series.attrs.get("unit")):
+            raise InputError(
+                f"data.risk_free_unit is {unit}, but read_rates has made yearly fractions of these "
+                "rates already. Give the unit to read_rates."
+            )
         return series if isinstance(series, pd.Series) else series.iloc[:, 0]
     notes: list[str] = []
-    options = Options(period=period)
-    pieces = _frame_pieces(frame, "data.risk_free", "rate", _RATE_FIELDS, options, notes)
+    options = Options(column, period=period)
+    with _worded_for_rates():
+        pieces = _frame_pieces(frame, "data.risk_free", "rate", _RATE_FIELDS, options, notes)
     # A Series has no column to choose.
-    return _rates(pieces, period, [note for note in notes if note != "Used the column 'rate'."])
+    notes = [note for note in notes if frame.shape[1] > 1 or not note.startswith("Used the col")]
+    return _rates(pieces, options, unit, notes)
 
 
-def _rates(pieces: list[Piece], period: str | None, notes: list[str]) -> pd.Series:
-    table, name = _joined(pieces, period, notes), _name(pieces)
+@contextmanager
+def _worded_for_rates() -> Iterator[None]:
+    """The steps that all tables share name the setting that chooses among prices."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (str(error).replace("data.column", "data.risk_free_column"),)
+        raise
+
+
+def _rates(pieces: list[Piece], options: Options, unit: str | None, notes: list[str]) -> pd.Series:
+    table, name = _joined(pieces, options.period, notes), _name(pieces)
     refuse(table, np.isinf(table.to_numpy()), partial(locate, pieces), "a rate must be finite.")
-    table = drop_empty(table, name, [])
-    if table.shape[1] > 1:
-        raise InputError(f"{name} has the rates {listing(table.columns)}. Keep only one column.")
-    rates = table.iloc[:, 0]
-    if not any(piece.percent for piece in pieces) and rates.abs().max() > _HIGHEST_RATE:
-        rates = rates / 100
-    if rates.abs().median() > 1:
-        raise InputError(f"{name} holds numbers above 100, which are no yearly interest rates.")
-    rates.attrs["notes"] = [
-        *notes,
-        f"{name}: {_READ_AS_RATES} from {rates.min():.2%} to {rates.max():.2%}. "
-        "If the scale is wrong, write them with percent signs.",
-    ]
-    return undated.with_numbers(rates)
+    rates = choose_rate(drop_empty(table, name, []), name, notes)
+    labels = [*(label for piece in pieces for label in piece.fields), str(rates.name)]
+    if table.shape[1] > 1:  # beside factors, rf is French's in any letter case
+        labels = [label.upper() for label in labels]
+    signed = any(rates.name in piece.percent for piece in pieces)
+    rates, note = as_yearly(rates, labels, signed, unit, name)
+    rates.attrs["notes"] = [*notes, note]
+    # Under its published label, a saved copy would be converted a second time.
+    return undated.with_numbers(rates.rename("yearly_rate"))
 
 
 def _name(pieces: list[Piece]) -> str:

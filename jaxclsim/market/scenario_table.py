@@ -10,15 +10,17 @@ from jaxtyping import Float
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.files.formats import NoTableError, read_sheets
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import read_files
 from jaxclsim.market.options import Options
 from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.scenario_periods import as_dates, is_step, scenario_period
 from jaxclsim.market.tables.numerals import parse_numbers
 
 _HEADER_ROWS = 50
-_SCENARIO, _STEPS = "scenario", ("date", "period", "step", "")
+_SCENARIO = "scenario"
 _LAYOUT = "a column called scenario and one for each asset, with a row for each period"
 
 
@@ -30,7 +32,7 @@ def read_scenarios(path: Path, **options: str | None) -> np.ndarray | pd.DataFra
     files = list(read_files(path, notes))
     if len(files) > 1:
         raise InputError(f"Expected one table of scenarios, not {listing(f.name for f in files)}.")
-    sheets = read_sheets(files[0], chosen, notes, partial(_table, options=chosen))
+    sheets = read_sheets(files[0], chosen, notes, partial(_table, options=chosen, notes=notes))
     if len(sheets) > 1:
         raise InputError(f"{path.name} has scenarios on the sheets {listing(sheets)}. Keep one.")
     (table,) = sheets.values()
@@ -39,9 +41,9 @@ def read_scenarios(path: Path, **options: str | None) -> np.ndarray | pd.DataFra
 
 
 def stack_scenarios(
-    table: pd.DataFrame,
-) -> tuple[Float[np.ndarray, "scenarios periods assets"], list[str]]:
-    """The returns and the assets' names. Scenarios and their periods keep the order of the rows.
+    table: pd.DataFrame, notes: list[str]
+) -> tuple[Float[np.ndarray, "scenarios periods assets"], list[str], Period | None]:
+    """The returns, the assets' names and any period that the table states. Rows keep their order.
 
     A column called scenario tells them apart, or else the first level of the index.
     """
@@ -61,11 +63,21 @@ def stack_scenarios(
             f"Scenario {names[lengths.argmin()]} has {counted(lengths.min(), 'row')}, and scenario "
             f"{names[lengths.argmax()]} has {lengths.max():,}. Give them all the same length."
         )
-    cells = table.loc[:, ~np.isin(keys, [_SCENARIO, *_STEPS])]
+    counts = np.array([is_step(label) for label in table.columns], bool)
+    cells = table.loc[:, ~counts & ~np.isin(keys, [_SCENARIO])]
     if text := [label for label, kind in cells.dtypes.items() if kind.kind not in "fiu"]:
         raise InputError(f"The scenarios' column {listing(text)} must hold numbers only.")
-    values = cells.to_numpy(float, na_value=np.nan)[np.argsort(places, kind="stable")]
-    return values.reshape(len(names), lengths[0], -1), [str(label) for label in cells.columns]
+    rows = np.argsort(places, kind="stable").reshape(len(names), -1)
+    levels = map(table.index.get_level_values, range(table.index.nlevels))
+    # An index of plain numbers under no name is pandas' own.
+    steps = [pd.Index(column) for _, column in table.loc[:, counts].items()] + [
+        level
+        for level in levels
+        if not level.equals(pd.Index(labels))
+        and (level.dtype.kind not in "iuf" or is_step(level.name))
+    ]
+    period = scenario_period(steps, rows, notes)
+    return cells.to_numpy(float, na_value=np.nan)[rows], list(map(str, cells.columns)), period
 
 
 def _array(path: Path) -> np.ndarray:
@@ -84,14 +96,15 @@ def _array(path: Path) -> np.ndarray:
         ) from None
 
 
-def _table(grid: Grid, _: str, options: Options) -> pd.DataFrame:
+def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFrame:
     used = np.flatnonzero(grid.filled.any(axis=1))
     headers = [row for row in used[:_HEADER_ROWS] if _SCENARIO in map(str.lower, grid.row(row))]
     if not headers or headers[0] == used[-1]:
         raise NoTableError(f"{grid.name} needs {_LAYOUT}.")
     labels, rows = grid.row(headers[0]), used[used > headers[0]]
     keys = [label.lower() for label in labels]
-    columns = [place for place, key in enumerate(keys) if key not in (_SCENARIO, *_STEPS)]
+    steps = [place for place, label in enumerate(labels) if is_step(label)]
+    columns = [place for place, key in enumerate(keys) if key != _SCENARIO and place not in steps]
 
     def describe(row: int, column: int) -> str:
         return f"{grid.where(rows[row])}: {labels[columns[column]]}"
@@ -99,4 +112,9 @@ def _table(grid: Grid, _: str, options: Options) -> pd.DataFrame:
     values = parse_numbers(grid, rows, columns, options.decimal_mark, describe)[0]
     names = [name or None for name in grid.text(rows, [keys.index(_SCENARIO)]).to_pylist()]
     assets = [vocabulary.unguarded(labels[place]) for place in columns]
-    return pd.DataFrame(values, pd.Index(names, name=_SCENARIO), assets)
+    levels = [pd.Index(names, name=_SCENARIO)]
+    for place in steps:
+        cells = pd.Index(grid.text(rows, [place]).to_pylist(), name=keys[place] or None)
+        dates = as_dates(cells, options.date_order, notes)
+        levels.append(cells if dates is None else dates)
+    return pd.DataFrame(values, pd.MultiIndex.from_arrays(levels) if steps else levels[0], assets)

@@ -69,6 +69,15 @@ def follows(label: str | None, convention: str) -> bool:
     return any(key(label or "") in entry.get(convention, ()) for entry in VENDORS.values())
 
 
+def rate_of(label: str) -> tuple[str, int] | None:
+    """For a published interest rate, 'yearly' or 'period', and the decimals that it has."""
+    for entry in VENDORS.values():
+        for span in ("yearly", "period"):
+            if key(label) in entry.get(f"{span}_rate", ()):
+                return span, int(entry["decimals"][0])
+    return None
+
+
 def preferred_to(label: str) -> list[str]:
     """The keys of the fields that the label's vendor ranks above it, the best first."""
     orders = (entry.get("prefer", []) for entry in VENDORS.values())

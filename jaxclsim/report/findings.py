@@ -9,6 +9,7 @@ from functools import cached_property
 import pandas as pd
 
 from jaxclsim.market import undated
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.study.investors.profiles import Profiles
 from jaxclsim.study.records import (
     MOST_DETAILED,
@@ -57,6 +58,10 @@ class Findings:
     def solved(self) -> Runs:
         """The runs that the task is about. With scenarios, `runs` are only the real history's."""
         return self.scenarios.runs if self.scenarios else self.runs
+
+    @property
+    def period(self) -> Period:
+        return Period(self.context.period, self.context.periods_per_year)
 
     @property
     def steps(self) -> list[str]:

@@ -112,7 +112,9 @@ def _is_pandas(value: Any) -> bool:
     return hasattr(value, "iloc")
 
 
-SWITCH = Rule(lambda value: isinstance(value, bool), "true or false")
+# NumPy's boolean is no subclass of Python's.
+SWITCH = Rule(lambda value: type(value).__name__ in ("bool", "bool_"), "true or false")
+LABEL = Rule(lambda value: isinstance(value, str), "a label")
 COUNT = _number(lambda value: value >= 1, "a whole number of at least 1", Integral)
 WHOLE = _number(lambda value: value >= 0, "a whole number of 0 or more", Integral)
 POINTS = _number(lambda value: 2 <= value <= 1000, "a whole number from 2 to 1000", Integral)

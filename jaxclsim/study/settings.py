@@ -101,8 +101,15 @@ class Data:
     end: Annotated[Any, rules.DATE] = None
     #: The prices of an index. `data=sp500` brings its own.
     benchmark: Annotated[Any, rules.PANDAS] = None
-    #: The yearly rate that Sharpe ratios are measured against.
+    #: The yearly rate that Sharpe ratios are measured against, or [rates by date](data.md#rates).
     risk_free: Annotated[Any, rules.either(rules.RATE, rules.PANDAS)] = 0.0
+    #: What the numbers in a table of rates are. If not set, a known label decides, or their size.
+    risk_free_unit: Annotated[
+        str | None,
+        rules.one_of("yearly_percent", "yearly_fraction", "period_percent", "period_fraction"),
+    ] = None
+    #: The rate to read, where the table has several.
+    risk_free_column: Annotated[str | None, rules.LABEL] = None
     #: Traded volumes, for `model.capital`.
     volumes: Annotated[Any, rules.TABLE] = None
     #: Who was in the universe when: a row a spell, with its start and end.

@@ -20,16 +20,18 @@ from jaxclsim.market import (
     match_assets,
     undated,
 )
+from jaxclsim.market.asset_settings import check_table
 from jaxclsim.market.calendar.market import Market, line_up
 from jaxclsim.market.calendar.matching import respell_once
 from jaxclsim.market.calendar.members import match_members
 from jaxclsim.market.phrases import listing
+from jaxclsim.market.tables.currencies import currency_notes
 from jaxclsim.market.tables.doubts import check_marks, is_warning
 from jaxclsim.study import rules
 from jaxclsim.study.evaluation import baselines
-from jaxclsim.study.investors.assets import check_table
 from jaxclsim.study.investors.groups import group_labels
 from jaxclsim.study.investors.roster import Outlook, Roster, gather
+from jaxclsim.study.investors.units import question_units
 from jaxclsim.study.records import Context
 from jaxclsim.study.saved_settings import plain, rows_of, seed_keys
 from jaxclsim.study.settings import Data, Model
@@ -107,6 +109,8 @@ def prepare(
     people = replace(people, outlooks=_match_outlooks(people.outlooks, assets, notes))
     market, window = _line_up(prices, window, notes)
     real = real + check_marks(window.real_moves, prices, market.benchmark)
+    tables = {id(each.assets): each.assets for each in people.outlooks if each.assets is not None}
+    notes += currency_notes(currencies) + question_units(people.table, [*tables.values()], market)
     if people.table["capital"].isna().all() and market.volumes is not None:
         notes.append("data.volumes is not used: set model.capital to cap weights by liquidity.")
         market = replace(market, volumes=None)
@@ -159,7 +163,13 @@ def _line_up(prices: pd.DataFrame, data: Data, notes: list[str]) -> tuple[Market
             )
         series["benchmark"] = levels.iloc[:, 0].dropna()
     if isinstance(data.risk_free, pd.Series | pd.DataFrame):
-        series["risk_free"] = _without_notes(check_rates(data.risk_free, period), notes)
+        rates = check_rates(data.risk_free, period, data.risk_free_unit, data.risk_free_column)
+        series["risk_free"] = _without_notes(rates, notes)
+    elif data.risk_free_unit or data.risk_free_column:
+        raise InputError(
+            "data.risk_free_unit and data.risk_free_column describe a table of rates. Remove them, "
+            "or give data.risk_free a table: a single number is always a yearly fraction."
+        )
     if data.volumes is not None:
         volumes = _without_notes(check_volumes(data.volumes, period), notes, "Volumes: ")
         matched = match_assets(volumes.T, prices.columns, "data.volumes", required=False)

@@ -63,13 +63,13 @@ def _idle(
         yield r"baselines\..+", f"on task={task}"
     if task == "frontier":
         along = config["frontier"].get("along", "clsim")
-        yield r"data\.(risk_free|benchmark)", "on task=frontier"
+        yield r"data\.(risk_free\w*|benchmark)", "on task=frontier"
         if along == "clsim":
             yield _THRESHOLD, "on task=frontier"
         else:
             yield rf"(model|investors\..+)\.\w*{along}\w*", f"on a frontier along {along}"
     if not is_tested(config):
-        yield r"data\.(risk_free|benchmark)|baselines\..+", "without data.split or task=backtest"
+        yield r"data\.(risk_free\w*|benchmark)|baselines\..+", "without data.split or task=backtest"
     if not config["baselines"].get("optimized", True):
         yield r"baselines\.target", "with baselines.optimized=false"
 

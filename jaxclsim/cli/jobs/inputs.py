@@ -13,6 +13,7 @@ from jaxclsim.market.calendar.market import line_up
 from jaxclsim.market.scenario_table import read_scenarios
 from jaxclsim.study import rules
 from jaxclsim.study.investors.table import read_investors
+from jaxclsim.study.settings import Data
 
 Section = dict[str, Any]
 
@@ -27,8 +28,7 @@ def read_market(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Se
     line_up(prices, data["start"], data["split"], data["end"])
     locale = {key: data[key] for key in _LOCALE}
     beside = locale | {"duplicates": data["duplicates"], "period": prices.attrs.get("period")}
-    keys = ("start", "split", "end", "risk_free", "period", "real_moves")
-    series = {key: data[key] for key in keys}
+    series = {key: data[key] for key in rules.rules_of(Data)}
     series["benchmark"] = index
     if data["benchmark"] is not None:
         series["benchmark"] = market.read_prices(_paths(data["benchmark"]), **beside)
@@ -38,7 +38,8 @@ def read_market(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Se
         listed = rules.is_rows(members)
         series["members"] = members if listed else market.read_members(_paths(members), **locale)
     if isinstance(data["risk_free"], str):
-        series["risk_free"] = market.read_rates(_paths(data["risk_free"]), **beside)
+        stated = {"unit": data["risk_free_unit"], "column": data["risk_free_column"]}
+        series["risk_free"] = market.read_rates(_paths(data["risk_free"]), **stated, **beside)
     return prices, series, source
 
 
@@ -47,7 +48,8 @@ def with_tables(config: Section) -> Section:
     load, task = _table_reader(config["data"]), config["task"]
     locale = {key: config["data"][key] for key in ("decimal", "encoding")}
     if task == "scenarios" and (path := config[task].get("returns")) is not None:
-        returns = read_scenarios(_paths(str(path)), **locale)
+        order = config["data"]["date_order"]
+        returns = read_scenarios(_paths(str(path)), date_order=order, **locale)
         config = config | {task: config[task] | {"returns": returns}}
     if config["investor_table"] is None:
         investors = {name: load(each) for name, each in config["investors"].items()}

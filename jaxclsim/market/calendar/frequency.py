@@ -8,10 +8,11 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import counted, day
+from jaxclsim.market.phrases import counted, day, listing
 
 Days = Int[np.ndarray, " dates"]
 
+LONGEST_CLOSURE = 14  # days, as for the lunar new year
 _LONG_WEEKEND = 4  # days from Friday to Tuesday
 # Name, shortest and longest usual step in days, periods a year.
 _PERIODS = (
@@ -119,13 +120,22 @@ def _holes(steps: Days, usual: float) -> Bool[np.ndarray, " periods"]:
     return long
 
 
-def period_lengths(dates: Any) -> Float[np.ndarray, " periods"]:
-    """The years from each date to the next.
+def long_holes(dates: Any) -> Bool[np.ndarray, " periods"]:
+    """The steps that skip periods, and are longer than any holiday."""
+    steps, usual = _steps(dates), usual_step(dates)
+    return _holes(steps, usual) & (steps > LONGEST_CLOSURE)
+
+
+def period_lengths(dates: Any, close_holes: bool = False) -> Float[np.ndarray, " periods"]:
+    """The years from each date to the next. With `close_holes`, a hole is one usual period.
 
     Trading days share their time equally, since a weekend moves prices about as much as one night.
     In monthly data a whole month is a twelfth of a year whatever its days, and so for weeks.
     """
-    return _lengths(_steps(dates), usual_step(dates))
+    lengths = _lengths(_steps(dates), usual_step(dates))
+    if close_holes and (holes := long_holes(dates)).any():
+        lengths[holes] = np.median(lengths[~holes])
+    return lengths
 
 
 def _lengths(steps: Days, usual: float) -> Float[np.ndarray, " periods"]:
@@ -168,6 +178,14 @@ def spacing_notes(dates: pd.DatetimeIndex, where: str, remedy: str = "") -> list
             f"data.end={day(dates[-2])} leaves it out."
         )
     return [note.strip() for note in notes]
+
+
+def hole_notes(dates: pd.DatetimeIndex, where: str, outcome: str) -> list[str]:
+    """The long holes in these dates, and the `outcome` of each. `where` names the dates."""
+    holes = [
+        f"{day(dates[row])} to {day(dates[row + 1])}" for row in np.flatnonzero(long_holes(dates))
+    ]
+    return [f"The dates of {where} skip from {listing(holes, 3)}. {outcome}"] if holes else []
 
 
 def period_before(dates: pd.DatetimeIndex) -> pd.Timestamp:

@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 from jaxclsim.errors import InputError
 from jaxclsim.market import undated
 from jaxclsim.market.calendar import side_series
+from jaxclsim.market.calendar.frequency import period_lengths
 from jaxclsim.market.calendar.members import Members
 from jaxclsim.market.phrases import day
 
@@ -54,6 +55,18 @@ class Market:
     def first_row(self) -> int:
         """The first from `data.start` on."""
         return 0 if self.start is None else int(self.dates.searchsorted(self.start))
+
+    @property
+    def is_compounded(self) -> bool:
+        """Whether the prices were made from returns, as those that all start at 1 are."""
+        return bool((self.prices.iloc[0].dropna() == 1).all())
+
+    def years(self, dates: pd.DatetimeIndex) -> Float[np.ndarray, " periods"]:
+        """The time that each return between these dates spans.
+
+        Prices move on through a hole in the dates, whereas a table of returns leaves that time out.
+        """
+        return period_lengths(dates, close_holes=self.is_compounded)
 
     def returns(self, rows: Rows, assets: Assets) -> pd.DataFrame:
         """Simple returns from each row to the next. A skipped row's move counts in the next one."""

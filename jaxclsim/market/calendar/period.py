@@ -14,7 +14,7 @@ class Period(NamedTuple):
     """
 
     name: str  # as `period_name` gives it
-    per_year: float
+    per_year: float | Any  # or an array of them
 
     @classmethod
     def of(cls, dates: Any) -> Self:

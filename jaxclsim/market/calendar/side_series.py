@@ -5,10 +5,16 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.frequency import SPANS, ends_in_a_part, period_name, usual_step
+from jaxclsim.market.calendar.frequency import (
+    LONGEST_CLOSURE,
+    SPANS,
+    ends_in_a_part,
+    period_name,
+    usual_step,
+)
 from jaxclsim.market.phrases import counted, day
 
-_WEEKEND, _LONGEST_CLOSURE = pd.Timedelta(days=2), pd.Timedelta(days=14)
+_WEEKEND, _LONGEST_CLOSURE = pd.Timedelta(days=2), pd.Timedelta(days=LONGEST_CLOSURE)
 
 
 def benchmark_growth(levels: pd.Series, dates: pd.DatetimeIndex) -> tuple[pd.Series, list[str]]:

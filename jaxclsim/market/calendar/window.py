@@ -8,7 +8,7 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market import undated
 from jaxclsim.market.calendar.closures import rest_days, shared_dates, usual_dates
-from jaxclsim.market.calendar.frequency import period_name, spacing_notes, usual_step
+from jaxclsim.market.calendar.frequency import hole_notes, period_name, spacing_notes, usual_step
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows, line_up
 from jaxclsim.market.phrases import counted, day, day_setting, listing
 
@@ -89,11 +89,16 @@ def cut_window(market: Market) -> Window:
     remedy = "Each return counts alike in it, so choose one spacing with data.start or data.end."
     notes += reasons + gap_notes(market, fit)
     notes += spacing_notes(market.dates[fit.rows], "the fit", remedy)
+    if not market.is_compounded:
+        outcome = "The move across a hole counts as one period's. Fill it, or move data.start."
+        notes += hole_notes(market.dates[fit.rows], "the fit", outcome)
     later = None if market.split is None else _later(market, fit)
     if later is not None:
         notes += spacing_notes(
             later.index, "the time out of sample", "Yearly figures allow for it."
         )
+        outcome = f"Yearly figures {'leave out' if market.is_compounded else 'count'} that time."
+        notes += hole_notes(later.index, "the time out of sample", outcome)
     return Window(fit, later, notes)
 
 

@@ -39,6 +39,7 @@ class Piece:
     currency: dict[str, str] = field(default_factory=dict)
     intraday: bool = False  # each value was chosen among the bars of its day
     logarithmic: set[str] = field(default_factory=set)  # the assets whose field says so
+    fields: tuple[str, ...] = ()  # the labels of the fields that were read, such as Close
 
     def where(self, asset: str, date: pd.Timestamp) -> str:
         """'prices.csv, line 412'."""
@@ -106,7 +107,9 @@ def extract(
     roles = set(chosen.values())
     logged = [vocabulary.follows(label, "logarithmic") for label in fields.values()]
     logs = {assets[owner] for owner in np.unique(owners[:, logged])}
-    return Piece(frame, in_percent, roles, grid.name, grid.unit, lines, currency, intraday, logs)
+    named = tuple(dict.fromkeys(filter(None, fields.values())))
+    origin = (grid.name, grid.unit, lines)
+    return Piece(frame, in_percent, roles, *origin, currency, intraday, logs, named)
 
 
 def _check_widths(table: Table, header: int | None, notes: list[str]) -> None:

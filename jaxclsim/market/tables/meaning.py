@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.frequency import period_before, periods_per_year
+from jaxclsim.market.calendar.frequency import period_before
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.phrases import listing
 
 # Yearly volatility when the numbers are taken as fractions. Between the first two lie both
@@ -82,7 +83,7 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
             )
     if len(frame) < 2:
         raise InputError(f"{name} has one row, which does not show the length of a period.")
-    volatility = float(np.nanmedian(habits.deviation) * np.sqrt(periods_per_year(frame.index)))
+    volatility = Period.of(frame.index).volatility_per_year(float(np.nanmedian(habits.deviation)))
     if kind == "auto":
         kind = _scale(volatility, np.nanmin(values), name)
     _check_returns(frame, kind, habits, volatility / (100 if kind == "percent" else 1), name)

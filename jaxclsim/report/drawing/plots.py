@@ -132,7 +132,7 @@ def frontier(found: Findings) -> list[Panel]:
     panels = []
     label, scale = {
         "clsim": ("CLSIM", 1),
-        "volatility": ("volatility, % a year", 100 * found.context.periods_per_year**0.5),
+        "volatility": ("volatility, % a year", found.period.volatility_per_year(100)),
         "cvar": (f"CVaR, % a {found.context.period}", 100),
         "drawdown": ("drawdown, %", 100),
         "effective_assets": ("effective assets", 1),

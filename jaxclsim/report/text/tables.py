@@ -33,9 +33,9 @@ def build(columns: dict[str, pd.Series | list[str]], **options: object) -> Table
 
 def risk_column(found: Findings, risk: str) -> tuple[str, Callable[[float], str]]:
     """The title of a risk among the runs, and how its figures are written."""
-    root, share = np.sqrt(found.context.periods_per_year), partial(percent, decimals=1)
+    yearly, share = found.period.volatility_per_year, partial(percent, decimals=1)
     known: dict[str, tuple[str, Callable[[float], str]]] = {
-        "volatility": ("Volatility a year", lambda value: share(value * root)),
+        "volatility": ("Volatility a year", lambda value: share(yearly(value))),
         "cvar": (f"CVaR a {found.context.period}", partial(percent, decimals=2)),
         "drawdown": ("Drawdown", share),
         "effective_assets": ("Effective assets", partial(number, decimals=1)),

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from jaxclsim.market.calendar.frequency import period_lengths
 from jaxclsim.market.calendar.market import Market
 from jaxclsim.market.calendar.side_series import benchmark_growth, rates_by_period
 from jaxclsim.study.evaluation import baselines
@@ -25,7 +24,7 @@ def evaluate(
     others = [name for name in baselines.NAMES if name in wealth]
     wealth = wealth[[*targets.index[targets.index.isin(wealth.columns)], *others]]
     targets = pd.concat([targets, pd.Series(targets.iloc[len(targets) // 2], others)])
-    rates, lengths = rates_by_period(market.risk_free, wealth.index), period_lengths(wealth.index)
+    rates, lengths = rates_by_period(market.risk_free, wealth.index), market.years(wealth.index)
     # An account that has lost everything returns nothing more.
     returns = wealth.pct_change().iloc[1:].fillna(0)
     table = statistics(returns, per_year, rates, targets, lengths)

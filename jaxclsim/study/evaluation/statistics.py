@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.model.risk import risk
 
 # Returns computed from prices that grow evenly differ by rounding alone, near 1e-16.
@@ -36,7 +37,7 @@ def statistics(
         raise InputError("There is no return to measure. Choose an earlier data.split.")
     if lengths is None:
         lengths = np.full(len(returns), 1 / periods_per_year)
-    rates = (1 + np.asarray(risk_free, float)) ** lengths - 1
+    rates = Period("period", 1 / lengths).return_per_period(np.asarray(risk_free, float))
     # How many of the target's periods each return spans. A usual one is 1, holidays or not.
     sizes = lengths * periods_per_year
     sizes = sizes / (np.median(sizes) if _ALIKE < np.median(sizes) < 1 / _ALIKE else 1)
@@ -81,7 +82,7 @@ def _figures(
         {
             "final_wealth": wealth[-1],
             "max_drawdown": (1 - wealth / peaks).max(axis=0),
-            "yearly_return": wealth[-1] ** (1 / years) - 1,
+            "yearly_return": Period("span", 1 / years).return_per_year(wealth[-1] - 1),
             "yearly_volatility": volatility,
             "yearly_sharpe": _ratio(excess.sum(axis=0) / years, swings),
             "yearly_sortino": sortino(surplus),
@@ -101,7 +102,7 @@ def _yearly_std(
 ) -> Float[np.ndarray, " portfolios"]:
     """Around a drift in proportion to time. With equal lengths, the sample's times √(n / years)."""
     drift = lengths[:, None] * returns.sum(axis=0) / lengths.sum()
-    return _sample_std(returns - drift) * np.sqrt(len(lengths) / lengths.sum())
+    return Period("period", 1 / lengths.mean()).volatility_per_year(_sample_std(returns - drift))
 
 
 def _sample_std(

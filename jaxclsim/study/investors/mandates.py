@@ -60,7 +60,6 @@ class Mandates:
 
 def draw_up(roster: Roster, universe: Universe) -> Mandates:
     """As `attempt`. Limits that clash are refused, unless the investors are rows of a table."""
-    risks.refuse_yearly_figures(roster.table, universe)
     mandates = attempt(roster, universe)
     faults = mandates.terms["fault"][~mandates.possible]
     if not len(faults):

@@ -13,16 +13,14 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import read_asset_table, vocabulary
+from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
 from jaxclsim.market.investor_table import read_investor_table
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.study import rules
 from jaxclsim.study.settings import ALTERNATIVES, Investor
 
 RULES = rules.rules_of(Investor)
-CORNERS = {
-    "ideal": ["low", "mode", "high"],
-    "yearly_ideal": ["yearly_low", "yearly_mode", "yearly_high"],
-}
+CORNERS = {"ideal": VIEW, "yearly_ideal": YEARLY_VIEW}
 _CELLS = RULES | {corner: rules.RETURN for corners in CORNERS.values() for corner in corners}
 _LABELS = {vocabulary.key(name): name for name in _CELLS} | {
     vocabulary.key(f"{ideal} {side}"): corner

@@ -10,19 +10,12 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.matching import respell_once
 from jaxclsim.market.phrases import day, listing
-from jaxclsim.market.tables.currencies import currency_name
+from jaxclsim.market.tables.currencies import currency_name, several_currencies
 from jaxclsim.study.saved_settings import plain, rows_of
 from jaxclsim.study.settings import NO_BUDGET, Account, Baselines
 from jaxclsim.study.setup import Study
 from jaxclsim.study.tasks.allocate.shares import Allocation, BudgetError, allocate
 from jaxclsim.study.tasks.optimize.optimization import optimize
-
-# A sign that several currencies share passes for any one of them.
-_SHARED_SIGNS = {
-    "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"),
-    "¥": ("JPY", "CNY", "CNH"),
-    "kr": ("SEK", "NOK", "DKK"),
-}
 
 
 def place_orders(study: Study, account: Account) -> Allocation:
@@ -33,16 +26,20 @@ def place_orders(study: Study, account: Account) -> Allocation:
     known = assets if quoted is None else assets.union(quoted.index, sort=False)
     holdings = _by_name(account.holdings, "shares", "allocate.holdings", known)
     lots = _lots(account.lot, known)
-    if quoted is None and (history.iloc[0].dropna() == 1).all():
+    if quoted is None and study.market.is_compounded:
         raise InputError(
             "Every series starts at 1, so these are compounded returns and not prices that shares "
             "trade at. Give allocate.prices a table with a price column."
         )
     currencies = study.currencies if quoted is None else _quoted_currencies(account.prices, quoted)
     chosen = optimize(study, Baselines(optimized=False))
-    _check_one_currency(
-        currencies, [*chosen.returns, *([] if holdings is None else holdings.index)]
-    )
+    # All that could be chosen count, or the refusal would come and go with the seed.
+    held = [] if holdings is None else holdings.index
+    if mixed := several_currencies(currencies, [*chosen.returns, *held]):
+        raise InputError(
+            f"{mixed} Orders need one, that of the budget. Convert the prices, or give today's in "
+            "one currency as allocate.prices."
+        )
 
     latest = history.ffill().iloc[-1] if quoted is None else quoted
     terms = (account.budget, holdings, account.fee_rate, account.fee_per_order, lots)
@@ -134,19 +131,3 @@ def _quoted_currencies(table: Any, quoted: pd.Series) -> dict[str, str]:
     return {
         asset: currency_name(cell.strip()) or cell for asset, cell in named if isinstance(cell, str)
     }
-
-
-def _check_one_currency(currencies: dict[str, str], assets: list[str]) -> None:
-    """Those that could be chosen count too, or the refusal would come and go with the seed."""
-    holders: dict[str, list[str]] = {}
-    for asset in dict.fromkeys(assets):
-        if asset in currencies:
-            holders.setdefault(currencies[asset], []).append(asset)
-    distinct = [name for name in holders if not set(_SHARED_SIGNS.get(name, ())) & set(holders)]
-    if len(distinct) > 1:
-        each = "; ".join(f"{listing(names, 3)} in {name}" for name, names in holders.items())
-        pence = " (GBp is pence, and GBP pounds)" if {"GBp", "GBP"} <= set(holders) else ""
-        raise InputError(
-            f"The prices are in several currencies{pence}: {each}. Orders need one, that of the "
-            "budget. Convert the prices, or give today's in one currency as allocate.prices."
-        )

@@ -9,7 +9,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.asset_table import VIEW
 from jaxclsim.market.calendar.matching import respell_once
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.files.frames import as_pandas
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.market.scenario_table import read_scenarios, stack_scenarios
@@ -18,12 +20,15 @@ Returns = Float[np.ndarray, "scenarios periods columns"]
 
 _KEY = "scenarios.returns"
 _VALUES_AT_ONCE = 2**23
+_MEANS = [*VIEW, "mean", "expected_return", "bound", "fitted_mean", "fitted_expected_return"]
+_VOLATILITIES = ["max_volatility", "volatility", "fitted_volatility"]
 
 
 def own_returns(
     given: Any, count: int | None, priced: pd.Index, used: pd.Index, notes: list[str]
-) -> tuple[Returns, Int[np.ndarray, " assets"]]:
-    """The first `count` scenarios, and the column of each asset that is `used`."""
+) -> tuple[Returns, Int[np.ndarray, " assets"], Period | None]:
+    """The first `count` scenarios, the column of each asset `used`, and the period if stated."""
+    period = None
     if isinstance(given, str | os.PathLike):
         given = read_scenarios(Path(given).expanduser())
     given = as_pandas(given)
@@ -31,7 +36,7 @@ def own_returns(
         given = pd.concat(given, keys=range(len(given)))
     if isinstance(given, pd.DataFrame):
         notes += given.attrs.get("notes", [])
-        returns, labels = stack_scenarios(given)
+        returns, labels, period = stack_scenarios(given, notes)
         names = pd.Index(respell_once(labels, priced, _KEY))
         if len(missing := used.difference(names)):
             raise InputError(f"{_KEY} has no column for {listing(missing)}. Give every asset one.")
@@ -54,7 +59,35 @@ def own_returns(
         )
     returns, columns = returns[:count], names.get_indexer(used)
     _check_values(returns, columns, used)
-    return returns, columns
+    return returns, columns, period
+
+
+def scenario_span(
+    own: Period | None, fit: Period, settings: pd.DataFrame, notes: list[str]
+) -> float:
+    """How many of the fit's periods one period of a scenario spans."""
+    if own is None or own.name == fit.name:
+        return 1.0
+    differ = f"{_KEY} has a row a {own.name}, and the prices one a {fit.name}"
+    if settings["max_cvar"].notna().any():
+        raise InputError(
+            f"{differ}. max_cvar is a loss in one {fit.name}, which tells nothing of a {own.name}. "
+            "Remove it, or give the prices and the scenarios the same period."
+        )
+    notes.append(
+        f"{differ}. Ideals, views and limits on volatility are converted to {own.name}s to solve "
+        f"them, and their means, scores and volatilities back to {fit.name}s."
+    )
+    return fit.per_year / own.per_year
+
+
+def restate(table: pd.DataFrame, span: float) -> pd.DataFrame:
+    """Investors or runs for a period `span` times as long.
+
+    Means scale in proportion and do not compound, so that a score stays a weighted sum.
+    """
+    scales = dict.fromkeys(_MEANS, span) | dict.fromkeys(_VOLATILITIES, span**0.5)
+    return table.assign(**{key: table[key] * by for key, by in scales.items() if key in table})
 
 
 def _array(given: Any) -> Returns:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.calendar.window import cut_window
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.study.evaluation.comparison import outcomes
 from jaxclsim.study.evaluation.wealth import buy_and_hold
+from jaxclsim.study.investors.assets import stated_points
 from jaxclsim.study.investors.mandates import draw_up
 from jaxclsim.study.records import Scenarios, Stress
 from jaxclsim.study.saved_settings import plain
@@ -19,7 +21,7 @@ from jaxclsim.study.solving.thresholds import solves
 from jaxclsim.study.tasks.optimize.optimization import optimize
 from jaxclsim.study.tasks.scenarios import markets
 from jaxclsim.study.tasks.scenarios.consensus import consensus
-from jaxclsim.study.tasks.scenarios.own_returns import own_returns
+from jaxclsim.study.tasks.scenarios.own_returns import own_returns, restate, scenario_span
 from jaxclsim.study.tasks.scenarios.stability import verdicts, weight_spread
 from jaxclsim.study.tasks.scenarios.trials import AsScenario, try_all
 from jaxclsim.study.universe import Universe, observe
@@ -35,15 +37,21 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
         )
     fit, later, _ = cut_window(study.market)
     universe, notes = observe(study.market, fit), list[str]()
-    blocks, count, settled = _markets(study, wanted, universe, notes)
+    blocks, count, settled, own = _markets(study, wanted, universe, notes)
+    period = Period(universe.period, universe.periods_per_year)
+    span = scenario_span(own, period, study.investors.table, notes)
     refuse_too_many(len(study.investors) * count, "Investors × scenarios", "scenarios")
     mandates, assets = draw_up(study.investors, universe), universe.returns.columns
 
     real = replace(study, search=AsScenario(**vars(study.search)), progress=False)
     chosen = optimize(real, comparison)
     fitted = chosen.runs.matrix(chosen.answers.runs).reindex(columns=assets, fill_value=0.0)
+    outlooks, wishes = study.investors.outlooks, restate(mandates.profiles.table, span)
+    views = span * np.stack([stated_points(each, assets, period) for each in outlooks])
+    posed = replace(mandates, profiles=replace(mandates.profiles, table=wishes))
     with study.searching(solves(mandates) * count) as search:
-        runs = try_all(search, mandates, study.investors.outlooks, blocks, count, fitted.to_numpy())
+        runs = try_all(search, posed, outlooks, views, blocks, count, fitted.to_numpy())
+    runs = replace(runs, table=restate(runs.table, 1 / span))
     runs.table.insert(1, "seed", study.seeds[0])
 
     spread = weight_spread(runs, count, len(assets))
@@ -70,8 +78,8 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
 
 def _markets(
     study: Study, wanted: Resampling, universe: Universe, notes: list[str]
-) -> tuple[markets.Blocks, int, Resampling]:
-    """The scenarios, their count, and the settings as they are saved."""
+) -> tuple[markets.Blocks, int, Resampling, Period | None]:
+    """The scenarios, their count, the settings as they are saved, and any period of their own."""
     history, seed, period = universe.returns, int(study.seeds[0]), universe.period
     if wanted.returns is None:
         count, block = (
@@ -84,18 +92,20 @@ def _markets(
                 f"Set it to at most {len(history) // 2:,}, so that a scenario joins several blocks."
             )
         blocks = markets.resampled(history.to_numpy(), count, block, seed)
-        return blocks, count, Resampling(count=count, block=block)
+        return blocks, count, Resampling(count=count, block=block), None
     if wanted.block is not None:
         raise InputError("scenarios.block is for resampling the history. Remove it, or returns.")
     priced = study.market.assets
-    returns, columns = own_returns(wanted.returns, wanted.count, priced, history.columns, notes)
-    if returns.shape[1] != len(history):
+    returns, columns, own = own_returns(
+        wanted.returns, wanted.count, priced, history.columns, notes
+    )
+    if returns.shape[1] != len(history) and (own is None or own.name == period):
         notes.append(
             f"A scenario has {counted(returns.shape[1], period)}, and the fit {len(history):,}. "
             "CLSIM adds up over the periods, so a threshold is easier to meet on the shorter."
         )
     saved = Resampling(count=len(returns), returns=f"{counted(len(returns), 'scenario')} given")
-    return markets.given(returns, columns, seed), len(returns), saved
+    return markets.given(returns, columns, seed), len(returns), saved, own
 
 
 def _by_asset(

@@ -12,7 +12,6 @@ from jaxclsim.model.fuzzy import FuzzyNumber, expected_value, quantile
 from jaxclsim.model.grey import clsim
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution, Status
-from jaxclsim.study.investors.assets import stated_points
 from jaxclsim.study.investors.mandates import Mandates
 from jaxclsim.study.investors.roster import Outlook
 from jaxclsim.study.records import Runs
@@ -22,6 +21,7 @@ from jaxclsim.study.solving.search import Search
 from jaxclsim.study.solving.thresholds import solve_wishes
 from jaxclsim.study.tasks.scenarios.markets import Block, Blocks, Rows
 
+Views = Float[np.ndarray, "outlooks 3 assets"]  # as experts state them, per period of a scenario
 Sequences = Float[np.ndarray, "runs periods"]
 
 # A batch holds about this many numbers, and at most this many runs.
@@ -42,6 +42,7 @@ def try_all(
     search: Search,
     mandates: Mandates,
     outlooks: list[Outlook],
+    views: Views,
     blocks: Blocks,
     count: int,
     fitted: Float[np.ndarray, "investors assets"],
@@ -53,7 +54,7 @@ def try_all(
     possible = np.flatnonzero(mandates.possible)
     kinds = [(possible[rows], problem) for rows, problem in alike(mandates, possible)]
     for numbers, block in blocks:
-        trial = _Trial(mandates, outlooks, block)
+        trial = _Trial(mandates, outlooks, views, block)
         for investors, problem in kinds:
             for owners, rows in trial.pieces(investors, len(numbers), problem):
                 batch, ideals = trial.batch(problem, owners, rows)
@@ -77,8 +78,10 @@ def try_all(
 class _Trial:
     """The problems of one block. Wishes and limits stay as the real history settled them."""
 
-    def __init__(self, mandates: Mandates, outlooks: list[Outlook], block: Block) -> None:
-        self.mandates, self.outlooks, self.block = mandates, outlooks, block
+    def __init__(
+        self, mandates: Mandates, outlooks: list[Outlook], views: Views, block: Block
+    ) -> None:
+        self.mandates, self.outlooks, self.views, self.block = mandates, outlooks, views, block
         self.length = block.draws.levels.shape[1]
         self._fits: dict[tuple[float, ...], np.ndarray] = {}
 
@@ -127,7 +130,7 @@ class _Trial:
             levels, own = self.outlooks[place].percentiles, chosen == place
             if levels not in self._fits:
                 self._fits[levels] = np.sort(self.block.percentiles(levels), axis=0)
-            stated = stated_points(self.outlooks[place], profiles.assets)[:, None]
+            stated = self.views[place][:, None]
             points[:, own] = np.where(np.isnan(stated), self._fits[levels][:, rows[own]], stated)
         low, mode, high = points
         number = FuzzyNumber(low, mode, high, profiles.by_asset("attitude", owners))

@@ -1,0 +1,71 @@
+"""What a row of a table of scenarios spans, from its dates or from the name of its counter."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxclsim.errors import InputError
+from jaxclsim.market import undated
+from jaxclsim.market.calendar.frequency import day_numbers, period_name
+from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.phrases import quoted
+from jaxclsim.market.tables.date_shapes import number_shapes, shape
+from jaxclsim.market.tables.dates import resolve_dates
+
+# Whole numbers below this count periods. From here on they are dates, as 45366 and 202403 are.
+_LEAST_DATE = 20_000
+
+
+def is_step(label: object) -> bool:
+    """Whether a column dates or counts the rows. In capitals, DAY, WEEK and YEAR are tickers."""
+    text = str(label).strip()
+    named = text.lower() in undated.PERIODS and not text.isupper()
+    return named or text.lower() in ("date", "period", "step", "")
+
+
+def as_dates(cells: pd.Index, order: str | None, notes: list[str]) -> pd.DatetimeIndex | None:
+    """None where the cells only count or name the rows."""
+    if isinstance(cells, pd.PeriodIndex | pd.DatetimeIndex) and not cells.hasnans:
+        return cells.to_timestamp() if isinstance(cells, pd.PeriodIndex) else cells
+    places, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [str(cell).strip().removesuffix(".0") for cell in distinct]
+    if all(text.isdecimal() and int(text) >= _LEAST_DATE for text in texts):
+        found = number_shapes(texts)
+    else:
+        found = [shape(text) for text in texts]
+    shapes = [each for each in found if each is not None]
+    if not shapes:
+        return None
+
+    def cite(place: int) -> str:
+        return f"Among the dates of the scenarios, {quoted(texts[place])}"
+
+    if len(shapes) < len(found):
+        raise InputError(f"{cite(found.index(None))} is not a date. Correct it.")
+    return pd.DatetimeIndex(resolve_dates(shapes, order, cite, notes)[places])
+
+
+def scenario_period(
+    steps: list[pd.Index], rows: Int[np.ndarray, "scenarios periods"], notes: list[str]
+) -> Period | None:
+    """From the columns that date or count the table's rows. None if they do not tell."""
+    dates = next((d for cells in steps if (d := as_dates(cells, None, notes)) is not None), None)
+    if dates is None or rows.shape[1] < 2:
+        labels = [str(cells.name).strip().lower() for cells in steps]
+        name = next((name for name in undated.PERIODS if name in labels), None)
+        return Period.of(undated.stand_ins(range(1, 20), name)) if name else None
+    days = day_numbers(dates)[rows]
+    gaps = np.diff(days)
+    if not ((gaps > 0).all(axis=1) | (gaps < 0).all(axis=1)).all():
+        notes.append(
+            "The scenarios' dates repeat or are out of order, as in a resample, so they do not "
+            "tell what a row spans. Each row is taken as one period of the prices."
+        )
+        return None
+    calendars = np.unique(np.sort(days), axis=0)
+    if len(names := sorted({period_name(each) for each in calendars})) > 1:
+        raise InputError(
+            f"Some scenarios have a row a {names[0]}, and others one a {names[1]}. Give them all "
+            "the same period, or leave out the dates if each row is one period of the prices."
+        )
+    return Period.of(calendars[0])
