@@ -111,6 +111,7 @@ def test_an_asset_without_history_gets_no_weight_and_a_warning(returns):
     assert weights == pytest.approx([*CLSIMPortfolio().fit(returns).weights_, 0, 0], abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Is the ideal")
 def test_limits_out_of_reach_raise_fall_back_or_are_relaxed_aloud(returns):
     with pytest.raises(jc.InputError, match="No portfolio meets the limits"):
         CLSIMPortfolio(**UNREACHABLE).fit(returns)

@@ -33,8 +33,10 @@ def test_a_label_has_one_meaning_and_every_convention_has_labels_with_one():
     assert max(meanings.values()) == 1
     conventions = {"prefer", "permanent", "unadjusted", "midpoint", "coded", "percent"}
     conventions.add("logarithmic")
+    rates = {"yearly_rate", "period_rate"}
     for entry in vocabulary.VENDORS.values():
-        assert set(entry) <= {*vocabulary.ROLES, *conventions}
+        assert set(entry) <= {*vocabulary.ROLES, *conventions, *rates, "decimals", "factor"}
+        assert ("decimals" in entry) == bool(rates & set(entry))
         assert {word for topic in conventions for word in entry.get(topic, ())} <= set(meanings)
 
 
