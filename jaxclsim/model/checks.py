@@ -1,19 +1,15 @@
 """The rules that a problem obeys: errors for concrete values, one flag for traced ones."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.errors import InputError
 from jaxclsim.model.arrays import is_traced, namespace
-
-if TYPE_CHECKING:
-    from jaxclsim.model.problem import Problem
 
 MAX_ASSETS = 20_000
 MAX_PERIODS = 100_000
@@ -23,6 +19,7 @@ MAX_WEIGHTS = 500_000_000  # assets × runs in one batch
 # Ten lower bounds of 0.1 fill the budget, although their sum in float32 is above 1.
 ROUNDING = 1e-6
 
+Fields = Mapping[str, Any]  # a problem's, by name
 Rule = tuple[Any, Callable[[], str]]
 
 _RANGES = {
@@ -44,9 +41,9 @@ _RANGES = {
 _CEILINGS = ("max_volatility", "max_cvar", "max_drawdown")
 
 
-def check_shapes(problem: "Problem") -> None:
+def check_shapes(fields: Fields) -> None:
     """Refuse what is wrong whatever the values are."""
-    shape = np.shape(problem.returns)
+    shape = np.shape(fields["returns"])
     if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
         raise InputError(
             f"returns needs two or more rows of periods and a column an asset, not shape {shape}."
@@ -57,7 +54,7 @@ def check_shapes(problem: "Problem") -> None:
             f"returns has {periods:,} periods of {assets:,} assets. The limits are {MAX_PERIODS:,} "
             f"periods, {MAX_ASSETS:,} assets and {MAX_RETURNS:,} values: use fewer."
         )
-    groups = np.shape(problem.groups)[:1] or (1,)
+    groups = np.shape(fields["groups"])[:1] or (1,)
     allowed: dict[str, list[tuple[int, ...]]] = {
         "expected_returns": [(assets,)],
         "ideal": [(periods,)],
@@ -69,7 +66,7 @@ def check_shapes(problem: "Problem") -> None:
         **{name: [()] for name in (*_CEILINGS, "min_effective_assets")},
     }
     for name, shapes in allowed.items():
-        value = getattr(problem, name)
+        value = fields[name]
         if value is not None and np.shape(value) not in shapes:
             raise InputError(
                 f"{name} has shape {np.shape(value)}, but returns of shape {shape} need "
@@ -81,43 +78,46 @@ def check_shapes(problem: "Problem") -> None:
         ("group_min", "groups"),
         ("group_max", "groups"),
     ]:
-        if getattr(problem, name) is not None and getattr(problem, needed) is None:
+        if fields[name] is not None and fields[needed] is None:
             raise InputError(f"{name} means nothing without {needed}. Give both or neither.")
-    if problem.min_assets > assets:
+    if fields["min_assets"] > assets:
         raise InputError(
-            f"min_assets is {problem.min_assets}, but there are only {assets} assets. "
+            f"min_assets is {fields['min_assets']}, but there are only {assets} assets. "
             f"Lower min_assets to {assets} or less."
         )
-    if problem.max_assets is not None and problem.max_assets < problem.min_assets:
+    if fields["max_assets"] is not None and fields["max_assets"] < fields["min_assets"]:
         raise InputError(
-            f"max_assets is {problem.max_assets}, below min_assets of {problem.min_assets}. "
+            f"max_assets is {fields['max_assets']}, below min_assets of {fields['min_assets']}. "
             "Raise the one or lower the other."
         )
 
 
-def check_values(problem: "Problem") -> None:
+def check_values(fields: Fields) -> None:
     """Refuse the first broken rule among the fields that are not traced."""
-    known = jax.tree.map(lambda leaf: None if is_traced(leaf) else np.asarray(leaf), problem)
-    periods, assets = np.shape(problem.returns)
-    if known.periods is not None and not periods_fit(known.periods, periods):
-        raise InputError(f"periods must be a whole number from 2 to {periods}: {known.periods:g}.")
-    counts = asset_counts(problem.min_assets, problem.max_assets, assets)
+    known = {
+        name: None if value is None or is_traced(value) else np.asarray(value)
+        for name, value in fields.items()
+    }
+    periods, assets = np.shape(fields["returns"])
+    if known["periods"] is not None and not periods_fit(known["periods"], periods):
+        raise InputError(f"periods must be a whole number from 2 to {periods}: {known['periods']:g}.")
+    counts = asset_counts(fields["min_assets"], fields["max_assets"], assets)
     for holds, message in _rules(known, assets, *counts):
         if not holds:
             raise InputError(message())
-    if known.min_weight is not None and problem.min_assets > 1:
-        usable = True if known.max_weight is None else known.max_weight > 0
-        if np.any((known.min_weight == 0) & usable):
+    if known["min_weight"] is not None and fields["min_assets"] > 1:
+        usable = True if known["max_weight"] is None else known["max_weight"] > 0
+        if np.any((known["min_weight"] == 0) & usable):
             warnings.warn(
-                f"With a min_weight of 0, min_assets={problem.min_assets} is an empty limit: an "
+                f"With a min_weight of 0, min_assets={fields['min_assets']} is an empty limit: an "
                 "asset counts as held at a weight of 0. Set min_weight above 0 to enforce it.",
                 stacklevel=4,
             )
 
 
-def is_valid(problem: "Problem", counts: Int[Array, " 2"]) -> Bool[Array, ""]:
+def is_valid(fields: Fields, counts: Int[Array, " 2"]) -> Bool[Array, ""]:
     """Whether every rule holds, with the fewest and the most assets given as values."""
-    rules = _rules(problem, problem.expected_returns.size, *counts)
+    rules = _rules(fields, fields["expected_returns"].size, *counts)
     return jnp.stack([counts[0] >= 1, counts[1] >= counts[0], *(ok for ok, _ in rules)]).all()
 
 
@@ -142,18 +142,18 @@ def fewest_assets(max_weight: Float[Any, "... assets"]) -> Int[Any, "..."]:
     return 1 + xp.sum(reach < 1 - ROUNDING, axis=-1, dtype="int32")
 
 
-def _rules(problem: "Problem", assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
+def _rules(fields: Fields, assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
     """Each rule whose fields are present, with its message."""
     for name, limits in _RANGES.items():
-        if getattr(problem, name) is not None:
-            yield _within(name, getattr(problem, name), *limits)
+        if fields[name] is not None:
+            yield _within(name, fields[name], *limits)
     for name in _CEILINGS:
-        if getattr(problem, name) is not None:
-            yield _not_negative(name, getattr(problem, name))
-    if problem.min_weight is not None and problem.max_weight is not None:
-        yield from _bounds_agree(problem, assets, fewest, most)
-    if problem.group_min is not None and problem.group_max is not None:
-        crossed = problem.group_min > problem.group_max
+        if fields[name] is not None:
+            yield _not_negative(name, fields[name])
+    if fields["min_weight"] is not None and fields["max_weight"] is not None:
+        yield from _bounds_agree(fields, assets, fewest, most)
+    if fields["group_min"] is not None and fields["group_max"] is not None:
+        crossed = fields["group_min"] > fields["group_max"]
         yield (
             ~crossed.any(),
             lambda: f"group_min is above group_max for group {crossed.argmax()}. Swap them.",
@@ -176,10 +176,10 @@ def _not_negative(name: str, value: Any) -> Rule:
     return value >= 0, lambda: f"{name} is {value:g}, and must be a fraction of at least 0."
 
 
-def _bounds_agree(problem: "Problem", assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
-    xp = namespace(problem.min_weight, problem.max_weight)
-    lower = xp.broadcast_to(problem.min_weight, (assets,))
-    upper = xp.broadcast_to(problem.max_weight, (assets,))
+def _bounds_agree(fields: Fields, assets: int, fewest: Any, most: Any) -> Iterator[Rule]:
+    xp = namespace(fields["min_weight"], fields["max_weight"])
+    lower = xp.broadcast_to(fields["min_weight"], (assets,))
+    upper = xp.broadcast_to(fields["max_weight"], (assets,))
     usable = upper > 0
     crossed = usable & (lower > upper)
     yield (

@@ -72,8 +72,8 @@ class Problem:
             optional = getattr(type(self), name, "required") is None
             if name not in STATIC_FIELDS and not (optional and value is None):
                 values[name] = as_float(name, value)
-        check_shapes(self)
-        check_values(self)
+        check_shapes(values)
+        check_values(values)
 
 
 @checked_pytree(*STATIC_FIELDS)

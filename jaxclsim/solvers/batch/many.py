@@ -123,7 +123,7 @@ def _checked(problem: Problem, count: int, batched: dict[str, Any]) -> dict[str,
         if any(one.pop(name, np.zeros(())).ndim for name in COUNTS):
             raise InputError("min_assets and max_assets need one whole number for each key.")
         one |= {"min_assets": 1, "max_assets": None}
-    check_shapes(rebuild(problem, **one))
+    check_shapes(vars(problem) | one)
     return batched
 
 

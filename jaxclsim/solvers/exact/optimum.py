@@ -33,8 +33,8 @@ def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
         raise InputError("solve_exact cannot run under jit, vmap or grad. Use solve there.")
     if not time_limit > 0:
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
-    check_shapes(problem)
-    check_values(problem)
+    check_shapes(vars(problem))
+    check_values(vars(problem))
     instance = prepare(reduce_problem(problem, np.float64))
     problem = instance.problem
     wanted = CURVED_GAP if instance.is_curved else LINEAR_GAP
