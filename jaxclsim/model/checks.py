@@ -100,7 +100,9 @@ def check_values(fields: Fields) -> None:
     }
     periods, assets = np.shape(fields["returns"])
     if known["periods"] is not None and not periods_fit(known["periods"], periods):
-        raise InputError(f"periods must be a whole number from 2 to {periods}: {known['periods']:g}.")
+        raise InputError(
+            f"periods must be a whole number from 2 to {periods}: {known['periods']:g}."
+        )
     counts = asset_counts(fields["min_assets"], fields["max_assets"], assets)
     for holds, message in _rules(known, assets, *counts):
         if not holds:

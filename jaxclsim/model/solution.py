@@ -71,12 +71,12 @@ class Solution(NamedTuple):
 
 
 def relative_gap(
-    found: Float[Any, ""], bound: Float[Any, ""], expected_returns: Float[Any, " assets"]
-) -> Float[Any, ""]:
+    found: Float[Any, "..."], bound: Float[Any, "..."], expected_returns: Float[Any, "... assets"]
+) -> Float[Any, "..."]:
     """The most that (optimum − found) / max(|optimum|, a tenth of the assets' range) can be."""
     xp = namespace(found, bound, expected_returns)
     nearest_zero = xp.abs(xp.clip(0, found, bound))
-    scale = xp.maximum(xp.maximum(nearest_zero, xp.ptp(expected_returns) / 10), 1e-30)
+    scale = xp.maximum(xp.maximum(nearest_zero, xp.ptp(expected_returns, axis=-1) / 10), 1e-30)
     return xp.maximum(bound - found, 0) / scale
 
 

@@ -72,16 +72,32 @@ def reduce_problem(problem: Problem, dtype: Any) -> Reduced:
     for name, (default, shape) in defaults.items():
         value = default if getattr(problem, name) is None else getattr(problem, name)
         vars(rest)[name] = (jnp if is_traced(value) else np).broadcast_to(value, shape)
-    profiled = partial(profiles, measure=problem.measure, periods=problem.periods, dtype=dtype)
-    series = _host(problem.returns).T
-    ramp = profiled(np.ones((1, series.shape[1]))).terms[0]
+    ideal = profiles(_host(problem.ideal)[None], problem.measure, problem.periods, dtype)
     names = tuple(name for name, field in LIMITS.items() if getattr(rest, field) is not None)
     return Reduced(
         jax.tree.map(lambda leaf: (jnp if is_traced(leaf) else np).asarray(leaf, dtype), rest),
-        History(profiled(series), ramp, *_risks(series, names, problem.periods, dtype)),
-        Profiles(*(part[0] for part in profiled(_host(problem.ideal)[None]))),
+        history_of(problem.returns, problem.periods, problem.measure, names, dtype),
+        Profiles(*(part[0] for part in ideal)),
         asset_counts(problem.min_assets, problem.max_assets, *assets),
     )
+
+
+def history_of(
+    returns: Float[Any, "periods assets"],
+    periods: Any,
+    measure: str,
+    risks: tuple[str, ...],
+    dtype: Any,
+) -> History:
+    series = _host(returns).T
+    ramp = profiles(np.ones((1, series.shape[1])), measure, periods, dtype).terms[0]
+    assets = profiles(series, measure, periods, dtype)
+    return History(assets, ramp, *_risks(series, risks, periods, dtype))
+
+
+def in_precision(runs: Reduced, dtype: Any) -> Reduced:
+    numbers = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf, dtype), runs[:-1])
+    return Reduced._make((*numbers, runs.counts))
 
 
 def precision_of(problem: Problem) -> Any:

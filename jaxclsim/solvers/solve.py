@@ -89,7 +89,10 @@ def _posed(reduced: Reduced, solver: GA | PaperGA) -> tuple[Instance, Any, Bool[
     """The instance, the solver in its precision, and whether the problem is valid."""
     problem, history, target, counts = reduced
     sequences = jax.tree.leaves((history.assets, target))
-    valid = is_valid(vars(problem), counts) & jnp.stack([jnp.isfinite(a).all() for a in sequences]).all()
+    valid = (
+        is_valid(vars(problem), counts)
+        & jnp.stack([jnp.isfinite(a).all() for a in sequences]).all()
+    )
     # A bad value would send NaN into the gradients of everything that the batch shares, so the
     # run is swapped for a harmless one.
     blank = jax.tree.map(jnp.zeros_like, problem)

@@ -22,7 +22,9 @@ from jaxclsim.solvers import compiling
 # JAX's own size limit takes every file that ends in "-cache" for one of its own.
 SUFFIX = "-trace"
 _PACKAGE = Path(__file__).parents[1]
-_SOURCES = sorted([*_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("solvers/**/*.py")])
+_SOURCES = sorted(
+    path for layer in ("model", "solvers", "study") for path in (_PACKAGE / layer).rglob("*.py")
+)
 # Read on import, so that it is the code that runs even if the files change later.
 _CODE = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 _programs: dict[Path, jax.stages.Wrapped] = {}

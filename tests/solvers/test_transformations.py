@@ -8,7 +8,7 @@ import pytest
 from jax.sharding import PartitionSpec
 
 import jaxclsim as jc
-from jaxclsim.solvers.batch import devices
+from jaxclsim.solvers.batch import devices, many
 from jaxclsim.solvers.batch.chunks import Chunks
 
 KEY = jax.random.key(0)
@@ -91,7 +91,7 @@ def test_nothing_is_promoted_silently_or_breaks_under_shard_map(make, settings, 
 def test_every_solver_lowers_for_cuda_without_callbacks_or_tf32(make, settings, solver):
     problem = make(**settings)
     chunks = Chunks(jax.random.split(KEY, 2), problem, {})
-    batch = devices.program(devices.mesh(), jax.random.key_impl(KEY))
+    batch = devices.sharded(devices.mesh(), many.program(jax.random.key_impl(KEY)))
     programs = [
         (batch, (np.ones(2, bool), *chunks.take(np.arange(2)), None, chunks.history, solver)),
         (jax.grad(lambda problem: jc.solve(KEY, problem, solver).objective), (problem,)),

@@ -3,7 +3,7 @@
 import hashlib
 import uuid
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,6 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxclsim.errors import InputError
-from jaxclsim.model.solution import Solution
 
 
 class Checkpoint:
@@ -27,8 +26,8 @@ class Checkpoint:
             raise InputError(f"checkpoint must be a folder that can be written: {error}") from None
         self.prefix = f"{version('jaxclsim')} {jax.enable_x64.value} {_digest(common)}"
 
-    def fetch(self, inputs: Any, compute: Callable[[], Solution]) -> Solution:
-        """The chunk as saved, or else computed and saved."""
+    def fetch(self, inputs: Any, compute: Callable[[], Sequence[Any]]) -> Sequence[np.ndarray]:
+        """The chunk's arrays as saved, or else computed and saved."""
         path = self.folder / f"{_digest(inputs, self.prefix)}.npz"
         saved = _read(path)
         # Computing is collective, so if one host lacks the chunk, all must compute it.
@@ -40,15 +39,15 @@ class Checkpoint:
         found = compute()
         unfinished = path.with_suffix(f".{uuid.uuid4().hex}.part")
         with unfinished.open("wb") as file:
-            np.savez_compressed(file, **found._asdict())
+            np.savez_compressed(file, *found)
         unfinished.replace(path)
         return found
 
 
-def _read(path: Path) -> Solution | None:
+def _read(path: Path) -> list[np.ndarray] | None:
     try:
         with np.load(path) as saved:
-            return Solution(**saved)
+            return list(saved.values())
     except (OSError, EOFError, TypeError, ValueError, zipfile.BadZipFile):
         return None
 

@@ -60,3 +60,18 @@ class Chunks:
 
     def _run(self, row: int) -> Problem:
         return rebuild(self.problem, **{name: value[row] for name, value in self.batched.items()})
+
+
+class ReducedChunks:
+    """Runs that are reduced already, with the attributes of `Chunks`."""
+
+    def __init__(self, key_data: UInt32[np.ndarray, "runs words"], runs: Reduced) -> None:
+        self.key_data, self.shares_history = key_data, runs.history.ramp.ndim == 1
+        self.runs = runs._replace(history=None) if self.shares_history else runs  # type: ignore
+        self.first = jax.tree.map(lambda leaf: leaf[0], self.runs)
+        self.history = runs.history if self.shares_history else self.first.history
+
+    def take(
+        self, rows: Int[np.ndarray, " runs"]
+    ) -> tuple[UInt32[np.ndarray, "runs words"], Reduced]:
+        return jax.tree.map(lambda leaf: leaf[rows], (self.key_data, self.runs))

@@ -1,25 +1,20 @@
-"""Solving one chunk on all devices of all hosts."""
+"""Running one chunk on all devices of all hosts."""
 
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache, wraps
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Bool
 
-from jaxclsim.model.solution import Solution
 from jaxclsim.solvers import compiling, traces
-from jaxclsim.solvers.reduction import History, Reduced
-from jaxclsim.solvers.solve import run_many
-
-# The keys' data, the runs, and what was found for them earlier, if anything.
-Chunk = tuple[np.ndarray, Reduced, Solution | None]
 
 RUNS, EVERYWHERE = PartitionSpec("runs"), PartitionSpec()
 # A lock for each kind of program, so that threads do not compile the same one side by side.
@@ -40,49 +35,69 @@ def threads(mesh: Mesh) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def launcher(
-    mesh: Mesh, key_type: Any, history: History | None
-) -> Callable[[Chunk, int, Any], Solution]:
-    """A function of a chunk, its padded size and the solver, to call from any thread."""
-    common = _placed(history, mesh, EVERYWHERE)
-    # A new thread has none of this one's settings.
+@contextmanager
+def workers(count: int) -> Iterator[Callable[[Callable[[], Any]], Future]]:
+    """Yield a function that starts a job on one of so many threads, with this one's settings."""
     x64, device = jax.enable_x64.value, jax.default_device.value
-    options, label = compiling.options(), repr((list(mesh.devices), str(key_type)))
 
-    def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
-        count = len(chunk[0])
+    def run(job: Callable[[], Any]) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return job()
+
+    def start(job: Callable[[], Any]) -> Future:
+        future = pool.submit(run, job)
+        # Several hosts must all run their programs in one order.
+        if jax.process_count() > 1:
+            future.result()
+        return future
+
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield start
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def launcher(
+    mesh: Mesh, function: Callable[..., Any], label: str, common: Any
+) -> Callable[[tuple, int, Any], list[np.ndarray]]:
+    """A function of a chunk, its padded size and the solver, which gives the leaves of the answer.
+
+    Each device calls `function(real, *share, common, solver)` on its share of the chunk's runs, of
+    which those that are not `real` are padding. `label` spells out what the function closes over.
+    """
+    common, options = _placed(common, mesh, EVERYWHERE), compiling.options()
+    label = repr((list(mesh.devices), label))
+
+    def launch(chunk: tuple, size: int, solver: Any) -> list[np.ndarray]:
+        count = len(jax.tree.leaves(chunk)[0])
         # Runs are dealt to the devices in turn, so that a short chunk still uses them all.
         places = np.arange(size).reshape(-1, mesh.size).T.ravel()
         padded = jax.tree.map(lambda leaf: leaf[np.minimum(places, count - 1)], chunk)
-        with jax.enable_x64(x64), jax.default_device(device):
-            arguments = *_placed((places < count, *padded), mesh, RUNS), common, solver
-            with _compiling[jax.tree.structure(arguments[2])]:
-                run = traces.compiled(program(mesh, key_type), arguments, label, options)
-            found = Solution._make(run())
-            if jax.process_count() > 1:
-                found = multihost_utils.process_allgather(found, tiled=True)
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[places.argsort()[:count]], found)
+        arguments = *_placed((places < count, *padded), mesh, RUNS), common, solver
+        with _compiling[jax.tree.structure(chunk)]:
+            run = traces.compiled(sharded(mesh, function), arguments, label, options)
+        found = run()
+        if jax.process_count() > 1:
+            found = multihost_utils.process_allgather(found, tiled=True)
+        return [np.asarray(leaf)[places.argsort()[:count]] for leaf in found]
 
     return launch
 
 
 @cache
-def program(mesh: Mesh, key_type: Any) -> Callable[..., Solution]:
-    """The function that solves a chunk, each device its share."""
+def sharded(mesh: Mesh, function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function on all devices. They share its last two arguments, and split the others."""
 
-    def share(
-        real: Bool[Array, " runs"],
-        keys: Array,
-        runs: Reduced,
-        earlier: Solution | None,
-        history: History | None,
-        solver: Any,
-    ) -> Solution:
-        keys = jax.random.wrap_key_data(keys, impl=key_type)
-        return run_many(keys, runs, history, solver, real, earlier)
+    @wraps(function)
+    def spread(*arguments: Any) -> Any:
+        specs = (RUNS,) * (len(arguments) - 2) + (EVERYWHERE, EVERYWHERE)
+        on_each = jax.shard_map(
+            function, mesh=mesh, in_specs=specs, out_specs=RUNS, check_vma=False
+        )
+        return on_each(*arguments)
 
-    specs = (RUNS, RUNS, RUNS, RUNS, EVERYWHERE, EVERYWHERE)
-    return jax.shard_map(share, mesh=mesh, in_specs=specs, out_specs=RUNS, check_vma=False)
+    return spread
 
 
 def _placed(values: Any, mesh: Mesh, spec: PartitionSpec) -> Any:

@@ -2,17 +2,17 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from jaxclsim.errors import InputError
 from jaxclsim.model.arrays import as_float, is_traced, rebuild
@@ -21,12 +21,22 @@ from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution
 from jaxclsim.solvers.batch import devices, sizing
 from jaxclsim.solvers.batch.checkpoint import Checkpoint
-from jaxclsim.solvers.batch.chunks import COUNTS, Chunks
-from jaxclsim.solvers.batch.padding import padded, padded_history
-from jaxclsim.solvers.reduction import Reduced
+from jaxclsim.solvers.batch.chunks import COUNTS, Chunks, ReducedChunks
+from jaxclsim.solvers.batch.padding import can_pad, padded, padded_history
+from jaxclsim.solvers.reduction import History, Reduced
 from jaxclsim.solvers.search import can_wait, left_open
 from jaxclsim.solvers.settings import GA, PaperGA
-from jaxclsim.solvers.solve import DEFAULT_SOLVER, as_keys, check_arguments, compiled_form, solve
+from jaxclsim.solvers.solve import (
+    DEFAULT_SOLVER,
+    as_keys,
+    check_arguments,
+    compiled_form,
+    run_many,
+    solve,
+)
+
+# The keys' data, the runs, and what was found for them earlier, if anything.
+Chunk = tuple[np.ndarray, Reduced, Solution | None]
 
 
 def solve_many(
@@ -51,42 +61,72 @@ def solve_many(
     if is_traced(keys, problem, solver, batched):
         return jax.vmap(lambda key, own: solve(key, rebuild(problem, **own), solver))(keys, batched)
 
-    chunks = Chunks(keys, problem, batched)
-    mesh = devices.mesh()
-    assets = np.size(problem.expected_returns)
-    solver = compiled_form(solver)
+    with _reporter(progress, len(keys)) as report:
+        chunks = Chunks(keys, problem, batched)
+        return solve_chunks(chunks, jax.random.key_impl(keys), solver, report, checkpoint)
+
+
+def solve_chunks(
+    chunks: Chunks | ReducedChunks,
+    key_type: Any,
+    solver: GA | PaperGA,
+    report: Callable[[int], None],
+    checkpoint: str | os.PathLike[str] | None,
+) -> Solution:
+    """`solve_many` for runs that are checked."""
+    mesh, count = devices.mesh(), len(chunks.key_data)
+    assets, solver = np.size(chunks.first.problem.expected_returns), compiled_form(solver)
     size, filled = _chunk_sizes(chunks, mesh, solver)
-    jobs = np.split(np.arange(len(keys)), range(filled, len(keys), filled))
+    jobs = np.split(np.arange(count), range(filled, count, filled))
     common = chunks.history if chunks.shares_history else None
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), common)
-    # Where evolution leads, its draws and the user's functions depend on the number of assets.
-    pads = isinstance(solver, GA) and solver.nodes and not (solver.objective or solver.constraint)
-    common = common and padded_history(common) if pads else common
-    launch = devices.launcher(mesh, jax.random.key_impl(keys), common)
+    common = common and padded_history(common) if can_pad(solver) else common
+    launcher = devices.launcher(mesh, program(key_type), str(key_type), common)
+
+    def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
+        return Solution._make(launcher(chunk, size, solver))
 
     def compute(key_data: np.ndarray, runs: Reduced) -> Solution:
-        found = _staged(launch, (key_data, padded(runs) if pads else runs, None), size, solver)
+        chunk = key_data, padded(runs) if can_pad(solver) else runs, None
+        found = _staged(launch, chunk, size, solver)
         return found._replace(weights=found.weights[:, :assets])
 
-    def work(rows: Int[np.ndarray, " runs"]) -> Solution:
+    def work(rows: Int[np.ndarray, " runs"]) -> Sequence[np.ndarray]:
         chunk = chunks.take(rows)
         solved = partial(compute, *chunk)
         return solved() if store is None else store.fetch((chunk, solver), solved)
 
-    answer: Any = None
-    with _reporter(progress, len(keys)) as report, _pool(mesh) as pool:
-        for rows, found in zip(jobs, pool.map(work, jobs), strict=True):
-            if answer is None:
-                answer = jax.tree.map(lambda a: np.empty((len(keys), *a.shape[1:]), a.dtype), found)
+    answer: list[np.ndarray] = []
+    with devices.workers(devices.threads(mesh)) as start:
+        running = deque(start(partial(work, rows)) for rows in jobs)
+        for rows in jobs:
+            found = running.popleft().result()
+            answer = answer or [np.empty((count, *each.shape[1:]), each.dtype) for each in found]
             for whole, part in zip(answer, found, strict=True):
                 whole[rows] = part
             report(len(rows))
-    return answer
+    return Solution._make(answer)
 
 
-def _staged(
-    launch: Callable[..., Solution], chunk: devices.Chunk, size: int, solver: Any
-) -> Solution:
+@cache
+def program(key_type: Any) -> Callable[..., Solution]:
+    """The function that solves one device's share of a chunk."""
+
+    def share(
+        real: Bool[Array, " runs"],
+        keys: Array,
+        runs: Reduced,
+        earlier: Solution | None,
+        history: History | None,
+        solver: Any,
+    ) -> Solution:
+        keys = jax.random.wrap_key_data(keys, impl=key_type)
+        return run_many(keys, runs, history, solver, real, earlier)
+
+    return share
+
+
+def _staged(launch: Callable[..., Solution], chunk: Chunk, size: int, solver: Any) -> Solution:
     """A chunk's answers, with evolution compiled only if some run is left to it."""
     if not can_wait(chunk[1].problem, solver):
         return launch(chunk, size, solver)
@@ -127,7 +167,9 @@ def _checked(problem: Problem, count: int, batched: dict[str, Any]) -> dict[str,
     return batched
 
 
-def _chunk_sizes(chunks: Chunks, mesh: Mesh, solver: GA | PaperGA) -> tuple[int, int]:
+def _chunk_sizes(
+    chunks: Chunks | ReducedChunks, mesh: Mesh, solver: GA | PaperGA
+) -> tuple[int, int]:
     """How many runs a chunk has room for, and how many it is given."""
     problem, count = chunks.first.problem, len(chunks.key_data)
     needs = sizing.footprint(problem, chunks.history, solver, chunks.shares_history)
@@ -135,15 +177,6 @@ def _chunk_sizes(chunks: Chunks, mesh: Mesh, solver: GA | PaperGA) -> tuple[int,
     size = mesh.size * sizing.chunk_size(math.ceil(count / mesh.size), lanes, needs.run)
     # Padding is skipped, so a small batch can be cut finer to keep every core busy.
     return size, min(size, max(math.ceil(count / devices.threads(mesh)), lanes))
-
-
-@contextmanager
-def _pool(mesh: Mesh) -> Iterator[ThreadPoolExecutor]:
-    pool = ThreadPoolExecutor(devices.threads(mesh))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxclsim.model.arrays import rebuild
 from jaxclsim.solvers.reduction import History, Profiles, Reduced
+from jaxclsim.solvers.settings import GA
 
 FEW_ASSETS = (24, 56, 80, 104)
 FEWEST_PERIODS = 128
@@ -18,10 +19,16 @@ FILLS = dict.fromkeys(["min_weight", "max_weight", "previous_weights", "groups"]
 FILLS |= dict.fromkeys(["expected_returns", "trading_cost"], "edge")
 
 
+def can_pad(solver: Any) -> bool:
+    """Where evolution leads, its draws and the user's functions depend on the number of assets."""
+    is_plain = isinstance(solver, GA) and not (solver.objective or solver.constraint)
+    return is_plain and solver.nodes > 0
+
+
 def padded(runs: Reduced) -> Reduced:
     """A batch of runs, with its histories if it has any."""
     problem, (terms, anchors) = runs.problem, runs.target
-    assets = _asset_room(problem.max_weight.shape[-1])
+    assets = asset_room(problem.max_weight.shape[-1])
     fields = {
         name: _grown(getattr(problem, name), -1, assets, mode)
         for name, mode in FILLS.items()
@@ -35,7 +42,7 @@ def padded(runs: Reduced) -> Reduced:
 
 def padded_history(history: History) -> History:
     (terms, anchors), ramp, risks, extremes, periods, products = history
-    assets = _asset_room(anchors.shape[-1])
+    assets = asset_room(anchors.shape[-1])
 
     def rows(values: Any) -> Any:
         return jax.tree.map(lambda leaf: _grown(leaf, -2, assets), values)
@@ -54,7 +61,7 @@ def padded_history(history: History) -> History:
     )
 
 
-def _asset_room(count: int) -> int:
+def asset_room(count: int) -> int:
     return next((size for size in FEW_ASSETS if size >= count), _room(count))
 
 

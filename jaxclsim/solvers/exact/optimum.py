@@ -16,7 +16,7 @@ from jaxclsim.model.solution import HISTORY_ROWS, Solution, relative_gap, status
 from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.exact.formulation import Formulation, Outcome, Portfolio
 from jaxclsim.solvers.instance import prepare
-from jaxclsim.solvers.reduction import reduce_problem
+from jaxclsim.solvers.reduction import Reduced, reduce_problem
 
 CLSIM_TOLERANCE, FAR_OFF = 2e-8, 3e-4
 # HiGHS takes minutes over the last digits of a measure or a risk with a variable a period.
@@ -35,7 +35,12 @@ def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
     check_shapes(vars(problem))
     check_values(vars(problem))
-    instance = prepare(reduce_problem(problem, np.float64))
+    return solve_reduced(reduce_problem(problem, np.float64), time_limit)
+
+
+def solve_reduced(run: Reduced, time_limit: float) -> Solution:
+    """`solve_exact` for a run that is checked, and reduced in float64."""
+    instance = prepare(run)
     problem = instance.problem
     wanted = CURVED_GAP if instance.is_curved else LINEAR_GAP
     model = Formulation(instance, time.monotonic() + time_limit, wanted)

@@ -101,7 +101,7 @@ class Search:
         for row in range(len(batch)):
             solve = partial(solve_exact, batch.member(row), self.time_limit)
             inputs = (batch.take(row).fields, self.time_limit)
-            solutions.append(solve() if kept is None else kept.fetch(inputs, solve))
+            solutions.append(solve() if kept is None else Solution(*kept.fetch(inputs, solve)))
             self.advance(1)
         return Solution(*map(np.stack, zip(*solutions, strict=True)))
 

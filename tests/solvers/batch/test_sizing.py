@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import jaxclsim as jc
 from jaxclsim.solvers import compiling
-from jaxclsim.solvers.batch import devices, sizing
+from jaxclsim.solvers.batch import devices, many, sizing
 from jaxclsim.solvers.batch.chunks import Chunks
 
 KEYS = jax.random.split(jax.random.key(0), 2)
@@ -47,7 +47,7 @@ def test_the_estimate_covers_what_xla_allocates_and_is_not_far_above(solver, run
         (np.ones(2, bool), *chunks.take(np.arange(2))),
     )
     shared = chunks.history if chunks.shares_history else None
-    program = jax.jit(devices.program(devices.mesh(), jax.random.key_impl(KEYS)))
+    program = jax.jit(devices.sharded(devices.mesh(), many.program(jax.random.key_impl(KEYS))))
     memory = program.lower(*shapes, None, shared, solver).compile().memory_analysis()
     used = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
 
