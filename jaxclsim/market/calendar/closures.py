@@ -5,10 +5,9 @@ a later price, cannot move a date.
 """
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
-from jaxclsim.market.calendar.frequency import period_name
+from jaxclsim.market.calendar.frequency import Days, period_name, weekdays
 
 Quoted = Bool[np.ndarray, "dates assets"]
 Dates = Bool[np.ndarray, " dates"]
@@ -22,31 +21,43 @@ _RECURRING = 3
 _MOST_SKIPPED = 1 / 3
 
 
-def rest_days(dates: pd.DatetimeIndex, quoted: Quoted) -> Bool[np.ndarray, " 7"]:
-    """The days of the week, from Monday, that are the weekend of any of the assets."""
-    weekdays = dates.day_of_week.to_numpy()
-    counts = np.stack([quoted[weekdays == weekday].sum(axis=0) for weekday in range(7)])
+def weekday_counts(days: Days, quoted: Quoted) -> Int[np.ndarray, "7 assets"]:
+    """How many prices each asset has on each day of the week, from Monday."""
+    names = weekdays(days)
+    return np.stack([quoted[names == weekday].sum(axis=0) for weekday in range(7)])
+
+
+def rest_days(counts: Int[np.ndarray, "7 assets"]) -> Bool[np.ndarray, " 7"]:
+    """The days of the week that are the weekend of any of the assets, from `weekday_counts`."""
     rests = 2 * counts < counts.max(axis=0)
     rests[:_FRIDAY] = False
     rests[_FRIDAY] &= ~rests[_SUNDAY]
     return rests.any(axis=1)
 
 
-def usual_dates(dates: pd.DatetimeIndex, quoted: Quoted) -> Dates:
-    """Those on which at least half of the listed assets have a price, and none has its weekend."""
-    begun = np.maximum.accumulate(quoted)
-    listed = begun & np.maximum.accumulate(quoted[::-1])[::-1]
+def busy_dates(quoted: Quoted, begun: Quoted) -> Dates:
+    """Those on which at least half of the listed assets have a price."""
+    last = len(quoted) - 1 - quoted[::-1].argmax(axis=0)
+    listed = begun & quoted.any(axis=0) & (np.arange(len(quoted))[:, None] <= last)
     count = quoted.sum(axis=1)
-    usual = (count > 0) & (2 * count >= listed.sum(axis=1))
-    if usual.sum() < 2 or period_name(dates[usual]) != "day":
+    return (count > 0) & (2 * count >= listed.sum(axis=1))
+
+
+def usual_dates(days: Days, quoted: Quoted) -> Dates:
+    """The busy dates on which no asset has its weekend."""
+    begun = np.maximum.accumulate(quoted)
+    usual = busy_dates(quoted, begun)
+    partial = usual & (weekdays(days) >= _FRIDAY) & (begun & ~quoted).any(axis=1)
+    if not partial.any() or usual.sum() < 2 or period_name(days[usual]) != "day":
         return usual
-    weekend = rest_days(dates, quoted)[dates.day_of_week]
-    return usual & ~(weekend & (begun & ~quoted).any(axis=1))
+    return usual & ~(partial & rest_days(weekday_counts(days, quoted))[weekdays(days)])
 
 
-def shared_dates(dates: pd.DatetimeIndex, quoted: Quoted) -> Dates:
+def shared_dates(days: Days, quoted: Quoted) -> Dates:
     """The usual dates without any market's holidays, when its assets' returns would read as 0."""
-    usual = usual_dates(dates, quoted)
+    if quoted.size and quoted.all():
+        return np.ones(len(days), bool)
+    usual = usual_dates(days, quoted)
     lacking = ~quoted[usual]
     closed = is_closure(lacking.sum(axis=1), quoted.shape[1])
 

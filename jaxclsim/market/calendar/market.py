@@ -3,7 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Int
 from jaxclsim.errors import InputError
 from jaxclsim.market import undated
 from jaxclsim.market.calendar import side_series
-from jaxclsim.market.calendar.frequency import period_lengths
+from jaxclsim.market.calendar.frequency import Days, day_numbers, period_lengths
 from jaxclsim.market.calendar.members import Members
 from jaxclsim.market.phrases import day
 
@@ -51,7 +51,18 @@ class Market:
     def assets(self) -> pd.Index:
         return self.prices.columns
 
-    @property
+    @cached_property
+    def days(self) -> Days:
+        """The dates as numbers, which are far cheaper to slice."""
+        return day_numbers(self.dates)
+
+    @cached_property
+    def last_quotes(self) -> Int[np.ndarray, " assets"]:
+        """Each asset's last row with a price, or -1."""
+        last = len(self.quoted) - 1 - self.quoted[::-1].argmax(axis=0)
+        return np.where(self.quoted.any(axis=0), last, -1)
+
+    @cached_property
     def first_row(self) -> int:
         """The first from `data.start` on."""
         return 0 if self.start is None else int(self.dates.searchsorted(self.start))

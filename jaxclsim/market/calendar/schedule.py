@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Int
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import undated
-from jaxclsim.market.calendar.closures import is_closure
-from jaxclsim.market.calendar.frequency import SPANS, period_name, periods_per_year
+from jaxclsim.market.calendar.closures import busy_dates, rest_days, weekday_counts
+from jaxclsim.market.calendar.frequency import SPANS, periods_per_year, weekdays
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows
+from jaxclsim.market.calendar.sessions import Sessions
 from jaxclsim.market.calendar.window import (
     MAX_MISSING_SHARE,
     MIN_RETURNS,
@@ -19,16 +23,15 @@ from jaxclsim.market.calendar.window import (
     have_stopped,
     listings,
     members_before,
-    open_rows,
     shared_rows,
     usual_rows,
 )
 from jaxclsim.market.phrases import day
 
+Spans = Int[np.ndarray, " dates"]  # numbers the week, month, quarter or year of each row
+
 TIMES_A_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 DEFAULT_YEARS = 2
-# A trade waits so many days for a market that is closed.
-_PATIENCE = 7
 # The longest closures of whole exchanges, Athens in 2015 and Cairo in 2011, were shorter.
 DELISTED_DAYS = 60
 
@@ -68,23 +71,30 @@ def plan(market: Market, every: str, window: int | None, growing: bool, lag: int
     """Each date follows the calendar of the assets that could be chosen on the date before."""
     first, window = _earliest(market, window)
     steps: list[Step] = []
-    valued = np.zeros(0, int)
-    for row, fit, calendar in _decisions(_Fits(market, window, growing), first, SPANS[every]):
-        rows = open_rows(market, calendar)
-        closes = np.append(row, _tradable(market, calendar, rows[rows > row]))
-        if lag >= len(closes) or not (rows > closes[lag]).any():
-            continue
-        if not steps or closes[lag] > steps[-1].traded:
-            steps.append(Step(row, traded := int(closes[lag]), fit))
-            valued = np.concatenate([valued[valued < traded], [traded], rows[rows > traded]])
+    calendars: list[Sessions] = []
+    spans = pd.factorize(undated.spans(market.dates, SPANS[every]))[0]
+    for row, fit, calendar in _decisions(_Fits(market, window, growing), first, spans):
+        traded = _traded(calendar, row, lag)
+        if (
+            traded is not None
+            and traded < calendar.last
+            and (not steps or traded > steps[-1].traded)
+        ):
+            steps.append(Step(row, traded, fit))
+            calendars.append(calendar)
     if not steps or steps[0].fit is None:
         remedy = f"Lower backtest.lag from {lag}, or move" if lag else "Move"
         raise InputError(
             f"No period follows the first trade, which is decided on {day(market.dates[first])} at "
             f"the earliest. {remedy} data.split or data.end."
         )
-    _, holiday = gap_limit(market.dates[steps[0].fit.rows])
-    return Timetable(steps, valued, window, max(DELISTED_DAYS, holiday))
+    _, holiday = gap_limit(market.days[steps[0].fit.rows])
+    trades = pairwise([*(step.traded for step in steps), len(market.dates)])
+    valued = [
+        np.append(traded, calendar.open_rows(traded + 1, until))
+        for calendar, (traded, until) in zip(calendars, trades, strict=True)
+    ]
+    return Timetable(steps, np.concatenate(valued), window, max(DELISTED_DAYS, holiday))
 
 
 def too_few(market: Market, row: int, window: int) -> str:
@@ -95,20 +105,26 @@ def too_few(market: Market, row: int, window: int) -> str:
     )
 
 
-@dataclass(frozen=True)
 class _Fits:
-    market: Market
-    window: int
-    growing: bool
+    """The fits of a walk forward, asked for in the order of time. Each looks only at its window."""
+
+    def __init__(self, market: Market, window: int, growing: bool) -> None:
+        self.market, self.window, self.growing = market, window, growing
+        quoted = market.quoted[market.first_row :]
+        self._first_quotes = market.first_row + quoted.argmax(axis=0)
+        # Each asset's prices by the day of the week, in the rows before `_counted`.
+        self._counts, self._counted = np.zeros((7, quoted.shape[1]), int), market.first_row
 
     def on(self, row: int) -> Fit | None:
         """The fit of the assets that may be chosen at this close. No later row is looked at."""
         market, least = self.market, 1 - MAX_MISSING_SHARE
-        seasoned = market.quoted[market.first_row : row + 1].sum(axis=0) > least * self.window
+        new, self._counted = slice(self._counted, row + 1), row + 1
+        self._counts += weekday_counts(market.days[new], market.quoted[new])
+        seasoned = self._counts.sum(axis=0) > least * self.window
         candidates = pace = seasoned & market.members_on(row) & (market.silence[row] < NEVER)
         # The window is counted on the calendar of the assets that turn out to fill it.
         while pace.sum() >= 2:
-            rows = usual_rows(market, pace, market.first_row, row)[-self.window - 1 :]
+            rows = self._latest_rows(pace, row)[-self.window - 1 :]
             filled = (market.silence[rows[0]] < NEVER) & (market.quoted[rows].mean(axis=0) >= least)
             assets = candidates & filled & ~have_stopped(market, rows)
             if (pace & ~assets).any():
@@ -121,6 +137,24 @@ class _Fits:
                 fit = Fit(shared_rows(market, assets, first, row), assets)
                 return fit if len(fit.rows) > MIN_RETURNS else None
         return None
+
+    def _latest_rows(self, assets: Assets, row: int) -> Rows:
+        """The end of the assets' `usual_rows` up to this one: a window of them, or all."""
+        market, length = self.market, self.window + 1
+        while True:
+            first = max(row + 1 - length, market.first_row)
+            rows, quoted = np.arange(first, row + 1), market.quoted[first : row + 1, assets]
+            if not quoted.all():
+                begun = rows[:, None] >= self._first_quotes[assets]
+                busy = busy_dates(quoted, begun)
+                partial = market.days[rows[busy & (begun & ~quoted).any(axis=1)]]
+                if rest_days(self._counts[:, assets])[weekdays(partial)].any():
+                    # Weekends are skipped only in daily data, which the whole history must show.
+                    return usual_rows(market, assets, market.first_row, row)
+                rows = rows[busy]
+            if len(rows) > self.window or first == market.first_row:
+                return rows
+            length *= 2
 
     def first_of(self, rows: Rows) -> tuple[int, Fit] | None:
         """The first of these rows on which two assets can be chosen and bought."""
@@ -183,41 +217,42 @@ def _oldest_rows(market: Market, stop: int) -> Rows:
     return usual_rows(market, pace, listed[oldest].max(), last)
 
 
-def _decisions(fits: _Fits, row: int, span: str) -> Iterator[tuple[int, Fit | None, Fit]]:
-    """Each decision's row and fit, and the latest fit that there is."""
+def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit | None, Sessions]]:
+    """Each decision's row and fit, and the calendar of the latest fit that there is."""
     market = fits.market
-    everyone = np.arange(row, len(market.dates))
-    found = fits.first_of(everyone) if market.split is None else (row, fits.on(row))
+    everyone = np.arange(len(market.dates))
+    found = fits.first_of(everyone[row:]) if market.split is None else (row, fits.on(row))
     if found is None or found[1] is None:
         raise InputError(too_few(market, row, fits.window))
-    row, calendar = found[0], found[1]
+    row, calendar = found[0], Sessions(market, *found[1])
     # If a market is closed on the last date of the fit, the first purchase comes before it.
-    yield int(calendar.rows[-1]), calendar, calendar
+    yield int(calendar.fitted[-1]), found[1], calendar
     while True:
-        rows = open_rows(market, calendar)
-        rows = rows[rows > row]
-        closes, tradable = _closes(market, rows, span), _tradable(market, calendar, rows)
-        if len(closes) and (tradable >= closes[0]).any():
-            row = int(tradable[tradable >= closes[0]][0])
-            fit = fits.on(row)
-        elif heirs := fits.first_of(_closes(market, everyone[everyone > max([row, *rows])], span)):
+        if (close := _next_close(calendar, row, spans)) is not None:
+            row, fit = close, fits.on(close)
+        elif heirs := fits.first_of(_closes(everyone[max(row, calendar.last) + 1 :], spans)):
             row, fit = heirs
         else:
             return
-        calendar = fit or calendar
+        calendar = Sessions(market, *fit) if fit else calendar
         yield row, fit, calendar
 
 
-def _closes(market: Market, rows: Rows, span: str) -> Rows:
-    """The last of these rows in each week, month, quarter or year that has ended."""
-    spans = undated.spans(market.dates[rows], span)
-    return rows[:-1][spans[:-1] != spans[1:]]
+def _next_close(calendar: Sessions, row: int, spans: Spans) -> int | None:
+    """The first tradable row from the next close of a week, month, quarter or year on."""
+    for rows, tradable in calendar.ahead(row):
+        if len(closes := _closes(rows, spans)) and len(later := tradable[tradable >= closes[0]]):
+            return int(later[0])
+    return None
 
 
-def _tradable(market: Market, calendar: Fit, rows: Rows) -> Rows:
-    """Without the holidays of daily data, when several assets lack a price that they just had."""
-    if period_name(market.dates[calendar.rows]) != "day":
-        return rows
-    silence = market.silence[rows][:, calendar.assets]
-    lately = silence <= _PATIENCE
-    return rows[~is_closure((lately & (silence > 0)).sum(axis=1), lately.sum(axis=1))]
+def _traded(calendar: Sessions, row: int, lag: int) -> int | None:
+    """The row that is `lag` tradable ones after this."""
+    if not lag:
+        return row
+    return next((int(rows[lag - 1]) for _, rows in calendar.ahead(row) if len(rows) >= lag), None)
+
+
+def _closes(rows: Rows, spans: Spans) -> Rows:
+    """The last of these rows in each span that has ended."""
+    return rows[:-1][spans[rows[:-1]] != spans[rows[1:]]]

@@ -7,9 +7,16 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import undated
-from jaxclsim.market.calendar.closures import rest_days, shared_dates, usual_dates
-from jaxclsim.market.calendar.frequency import hole_notes, period_name, spacing_notes, usual_step
+from jaxclsim.market.calendar.closures import shared_dates, usual_dates
+from jaxclsim.market.calendar.frequency import (
+    Days,
+    hole_notes,
+    period_name,
+    spacing_notes,
+    usual_step,
+)
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows, line_up
+from jaxclsim.market.calendar.sessions import Sessions
 from jaxclsim.market.phrases import counted, day, day_setting, listing
 
 MIN_RETURNS = 2
@@ -104,15 +111,15 @@ def cut_window(market: Market) -> Window:
 
 def usual_rows(market: Market, assets: Assets, first: int, last: int) -> Rows:
     span = slice(first, last + 1)
-    return first + np.flatnonzero(usual_dates(market.dates[span], market.quoted[span, assets]))
+    return first + np.flatnonzero(usual_dates(market.days[span], market.quoted[span, assets]))
 
 
 def shared_rows(market: Market, assets: Assets, first: int, last: int) -> Rows:
     span = slice(first, last + 1)
-    return first + np.flatnonzero(shared_dates(market.dates[span], market.quoted[span, assets]))
+    return first + np.flatnonzero(shared_dates(market.days[span], market.quoted[span, assets]))
 
 
-def gap_limit(dates: pd.DatetimeIndex) -> tuple[int, float]:
+def gap_limit(dates: Days) -> tuple[int, float]:
     """The longest gap that is no more than a holiday, in missing prices and in days."""
     if len(dates) < 2 or period_name(dates) == "day":
         return MAX_GAP_DAYS, MAX_GAP_DAYS * 7 / 5
@@ -121,7 +128,7 @@ def gap_limit(dates: pd.DatetimeIndex) -> tuple[int, float]:
 
 def have_stopped(market: Market, rows: Rows) -> Assets:
     """The assets whose last price is more than a holiday before the last of these rows."""
-    missing, days = gap_limit(market.dates[rows])
+    missing, days = gap_limit(market.days[rows])
     silence = market.silence[rows[-1]]
     return (silence == NEVER) | ((silence > days) & ~market.quoted[rows[-missing - 1 :]].any(0))
 
@@ -158,7 +165,7 @@ def _check_length(market: Market, dates: int) -> None:
 def listings(market: Market, last: int) -> Rows:
     """Each asset's first row with a price, which a holiday may carry over `data.start`."""
     first = market.first_row
-    _, days = gap_limit(market.dates[first : last + 1])
+    _, days = gap_limit(market.days[first : last + 1])
     listed = first + market.quoted[first : last + 1].argmax(axis=0)
     return np.where(market.silence[first] <= days, first, listed)
 
@@ -213,7 +220,7 @@ def _span(
 
 def members_before(market: Market, stop: int) -> Assets:
     """The members on the last date before row `stop` on which any member has a price."""
-    for row in range(stop - 1, market.first_row, -1):
+    for row in range(stop - 1, market.first_row - 1, -1):
         members = market.members_on(row)
         if (members & market.quoted[row]).any() or not members.any():
             break
@@ -225,7 +232,7 @@ def _without_gaps(
 ) -> tuple[Assets, int]:
     """Those of the assets that have enough of the dates, and the longest gap that passed."""
     rows = usual_rows(market, assets, first, last)
-    limit, _ = gap_limit(market.dates[rows])
+    limit, _ = gap_limit(market.days[rows])
     quoted, steps = market.quoted[rows], np.arange(len(rows), dtype=np.int32)[:, None]
     # A gap counts once it has closed: one that is still open is judged by `have_stopped`.
     missing = steps - np.maximum.accumulate(np.where(quoted, steps, -1))
@@ -257,7 +264,7 @@ def _opening(market: Market, assets: Assets, last: int, notes: list[str]) -> int
 
 
 def _later(market: Market, fit: Fit) -> pd.DataFrame:
-    rows = open_rows(market, fit)
+    rows = Sessions(market, *fit).open_rows(fit.rows[-1] + 1, len(market.dates))
     if not (market.dates[rows] >= market.split).any():
         raise InputError(
             "No date lies between data.split and data.end on which the assets of the fit have a "
@@ -267,20 +274,3 @@ def _later(market: Market, fit: Fit) -> pd.DataFrame:
     counts = np.cumsum(market.quoted[rows[0] :, fit.assets], axis=0, dtype=np.int32)[rows - rows[0]]
     later = market.returns(rows, fit.assets).where(np.diff(counts, axis=0) > 0)
     return pd.concat([pd.DataFrame(0.0, market.dates[rows[:1]], later.columns), later])
-
-
-def open_rows(market: Market, fit: Fit) -> Rows:
-    """The rows after the fit on which any of its assets trades, and none has its weekend.
-
-    The last price always counts, since it sets the final wealth.
-    """
-    after = fit.rows[-1] + 1
-    quoted = market.quoted[after:, fit.assets]
-    lacking = ~quoted & (market.silence[after:, fit.assets] <= MAX_GAP_DAYS * 7 / 5)
-    known = slice(fit.rows[0], after)
-    rests = rest_days(market.dates[known], market.quoted[known, fit.assets])
-    rests &= period_name(market.dates[fit.rows]) == "day"
-    rows = np.flatnonzero(quoted.any(axis=1))
-    weekend = rests[market.dates[after:].day_of_week[rows]] & lacking[rows].any(axis=1)
-    weekend[-1:] = False
-    return after + rows[~weekend]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.phrases import day, day_setting, listing
@@ -23,6 +24,8 @@ _FLAT_ROWS = 20
 _QUOTE_ROWS, _QUOTE_REST = 3, 0.15
 # Twins are sought by their first or last returns, which differ only as rounded prices make them.
 _TWIN_ROWS, _TWIN_REACH, _TWIN_NOISE = 12, 2e-3, 0.02
+# An asset's whole history is compared with that of so many others, whose ends are nearest to its.
+_TWIN_CANDIDATES = 2
 
 _REAL = " If it is real, say so with data.real_moves=[{example}]."
 _SPLIT = (
@@ -152,15 +155,12 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, values: np.ndarray) -> Iterator[
 
 def _twins(prices: pd.DataFrame, ends: list[tuple[str, np.ndarray]]) -> list[list[str]]:
     """Groups of assets with the same returns. Only those that start or end alike are compared."""
-    from scipy.spatial import KDTree
-
     if len(ends) < 2:
         return []
     names, points = zip(*ends, strict=True)
-    _, nearest = KDTree(points).query(points, k=3, p=np.inf, distance_upper_bound=_TWIN_REACH)
     groups: dict[str, list[str]] = {}
-    for own, others in enumerate(nearest):
-        for other in sorted(others[others < own]):
+    for own, others in enumerate(_nearest_earlier(np.array(points))):
+        for other in others:
             if names[own] in groups:
                 break
             pair = prices[[names[other], names[own]]].to_numpy()
@@ -169,3 +169,17 @@ def _twins(prices: pd.DataFrame, ends: list[tuple[str, np.ndarray]]) -> list[lis
                 groups[names[own]] = groups.setdefault(names[other], [names[other]])
                 groups[names[own]].append(names[own])
     return [group for name, group in groups.items() if name == group[0]]
+
+
+def _nearest_earlier(points: Float[np.ndarray, "points terms"]) -> Iterator[list[int]]:
+    """For each point, the nearest of those before it that are within reach in every term."""
+    # Sorted by the first return and the row, the points within reach lie in one short run.
+    keys = points[:, 0] + points[:, -1]
+    order = np.argsort(keys, kind="stable")
+    starts, stops = np.searchsorted(keys[order], [keys - _TWIN_REACH, keys + _TWIN_REACH])
+    terms = np.ascontiguousarray(points[order].T)
+    for own, run in enumerate(map(slice, starts, stops)):
+        distances = np.abs(terms[:, run] - points[own, :, None]).max(axis=0)
+        near = (distances < _TWIN_REACH) & (order[run] < own)
+        nearest = np.argsort(distances[near], kind="stable")[:_TWIN_CANDIDATES]
+        yield sorted(order[run][near][nearest].tolist())

@@ -1,7 +1,10 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import read_prices, sample_prices
+from jaxclsim.market.tables.doubts import price_warnings
 
 
 @pytest.mark.parametrize(("factor", "side"), [(100, "high"), (0.01, "low")])
@@ -41,3 +44,13 @@ def test_twins_are_named_despite_scale_rounding_and_a_late_start(prices, said):
 def test_a_twin_that_ends_early_is_named_as_after_a_change_of_ticker(prices, said):
     prices["OLD"] = prices["BBB"][:40]
     assert "same returns: BBB = OLD. " in said(read_prices(prices))
+
+
+def test_every_copy_of_an_asset_is_found_among_many():
+    random = np.random.default_rng(0)
+    paths = 100 * np.exp(random.normal(0, 0.02, (40, 300)).cumsum(axis=0))
+    paths[:, [50, 120, 200, 299]] = paths[:, [7]] * [2, 3, 4, 5]
+    paths[15:, 90], paths[:15, 90] = paths[15:, 30], np.nan
+    prices = pd.DataFrame(paths.round(2), pd.bdate_range("2020", periods=40)).add_prefix("A")
+    (note,) = price_warnings(prices)
+    assert "same returns: A7 = A50 = A120 = A200 = A299 and A30 = A90." in note

@@ -1,0 +1,73 @@
+"""The dates after a fit on which its assets are valued, and those on which they can be traded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool
+
+from jaxclsim.market.calendar.closures import is_closure, rest_days, weekday_counts
+from jaxclsim.market.calendar.frequency import LONGEST_CLOSURE, period_name, weekdays
+from jaxclsim.market.calendar.market import Assets, Market, Rows
+
+# A trade waits so many days for a market that is closed.
+_PATIENCE = 7
+# The first look ahead takes in a month of days, and each further one twice as many rows.
+_FIRST_LOOK = 32
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """The calendar of these assets, whose weekends are learnt from the rows of their fit."""
+
+    market: Market
+    fitted: Rows
+    assets: Assets
+
+    @cached_property
+    def last(self) -> int:
+        """The last row on which any of them has a price."""
+        return int(self.market.last_quotes[self.assets].max())
+
+    def open_rows(self, start: int, stop: int) -> Rows:
+        """Those before `stop` on which any of them trades, and none has its weekend.
+
+        The last price always counts, since it sets the final wealth.
+        """
+        market = self.market
+        quoted = market.quoted[start:stop, self.assets]
+        rows = start + np.flatnonzero(quoted.any(axis=1))
+        if quoted.all() or not self._is_daily:
+            return rows
+        lacking = ~quoted & (market.silence[start:stop, self.assets] <= LONGEST_CLOSURE)
+        weekend = self._rests[weekdays(market.days[rows])] & lacking.any(axis=1)[rows - start]
+        return rows[~weekend | (rows == self.last)]
+
+    def ahead(self, row: int) -> Iterator[tuple[Rows, Rows]]:
+        """The open rows after this one, and those of them that are tradable, ever further ahead."""
+        length = _FIRST_LOOK
+        while True:
+            rows = self.open_rows(row + 1, row + 1 + length)
+            yield rows, self._tradable(rows)
+            if row + length >= self.last:
+                return
+            length *= 2
+
+    def _tradable(self, rows: Rows) -> Rows:
+        """Without the holidays of daily data, when several assets lack a price they just had."""
+        silence = self.market.silence[rows][:, self.assets]
+        if not silence.any() or not self._is_daily:
+            return rows
+        lately = silence <= _PATIENCE
+        return rows[~is_closure((lately & (silence > 0)).sum(axis=1), lately.sum(axis=1))]
+
+    @cached_property
+    def _is_daily(self) -> bool:
+        return period_name(self.market.days[self.fitted]) == "day"
+
+    @cached_property
+    def _rests(self) -> Bool[np.ndarray, " 7"]:
+        known = slice(self.fitted[0], self.fitted[-1] + 1)
+        quoted = self.market.quoted[known, self.assets]
+        return rest_days(weekday_counts(self.market.days[known], quoted))
