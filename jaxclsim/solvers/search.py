@@ -11,7 +11,7 @@ from jaxclsim.model.solution import Solution, Status
 from jaxclsim.solvers.batch import sizing
 from jaxclsim.solvers.batch.lanes import Runs, Work, widths_of, work_through
 from jaxclsim.solvers.branch_and_cut import rounds
-from jaxclsim.solvers.branch_and_cut.rows import relax
+from jaxclsim.solvers.branch_and_cut.relaxation import relax
 from jaxclsim.solvers.genetic import evolution, paper
 from jaxclsim.solvers.instance import Instance, is_curved
 from jaxclsim.solvers.judge import Result, judge, no_result

@@ -8,7 +8,7 @@ import jax
 
 from jaxclsim.model.problem import RiskProblem
 from jaxclsim.solvers import compiling
-from jaxclsim.solvers.branch_and_cut.rows import FEW_CUTS, MANY_CUTS
+from jaxclsim.solvers.branch_and_cut.relaxation import FEW_CUTS, MANY_CUTS
 from jaxclsim.solvers.instance import is_curved
 from jaxclsim.solvers.reduction import History
 from jaxclsim.solvers.settings import GA, PaperGA

@@ -1,7 +1,7 @@
-"""Cuts: tangents of the gauges, and chords of the edge.
+"""Cuts: tangents of the convex limits, and chords of the boundary.
 
-A tangent holds everywhere. A chord's slope is kept too when its stretch is left: only its height
-is set anew, for the stretch in hand. So no cut ever has to be taken back.
+A tangent holds everywhere. A chord's slope is kept too when its interval is left: only its height
+is set anew, for the interval in hand. So no cut ever has to be taken back.
 """
 
 from typing import NamedTuple
@@ -9,18 +9,34 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers.branch_and_cut.pivot import Basis, Box, noise_of
-from jaxclsim.solvers.branch_and_cut.rows import CUT_RANGE, Program
+from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation
+from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, noise_of
 from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.instance import Instance, dot
 from jaxclsim.solvers.reductions import place_of, reduce_together, tagged
 
+# A cut must be broken by this many times the rounding noise, or no pivot would follow it.
+LEAST_DEPTH = 1.5
+
 
 class Cut(NamedTuple):
     slopes: Float[Array, " variables"]
-    """By the segments and the gauges' ceilings. For a tangent, their sum is at most 0."""
+    """By the segments and the convex limits' ceilings. For a tangent, their sum is at most 0."""
     normal: Float[Array, " 2"]
     """That of a chord, or zeros."""
+
+
+class Placement(NamedTuple):
+    """A cut, ready to go into the pool and the basis."""
+
+    row: Int[Array, ""]
+    """That of the matrix, or -1 if no cut is added."""
+    place: Int[Array, ""]
+    """That of the row's value in the basis."""
+    line: Float[Array, " columns"]
+    normal: Float[Array, " 2"]
+    inverse: Float[Array, " rows"]
+    """The new row of the basis's inverse."""
 
 
 class Pool(NamedTuple):
@@ -30,11 +46,11 @@ class Pool(NamedTuple):
 
 
 class Region(NamedTuple):
-    """What a stretch of the edge allows the two distances, in the program's units."""
+    """What a interval of the boundary allows the two distances, in the program's units."""
 
-    edge: Boundary
+    boundary: Boundary
     ends: Float[Array, "2 2"]
-    """Each distance, at the two ends of the stretch."""
+    """Each distance, at the two ends of the interval."""
     normal: Float[Array, " 2"]
     """That of the chord. Its parts add up to 1."""
 
@@ -43,41 +59,44 @@ class Region(NamedTuple):
         return jnp.maximum(self.ends[:, 0], self.ends[:, 1])
 
     def heights(self, normals: Float[Array, "2 ..."]) -> Float[Array, "..."]:
-        """The most that these sums of the distances can be. The edge is convex, so at an end."""
+        """The most that these sums of the distances can be. By convexity that is at an end."""
         first, last = (normals[0] * near + normals[1] * alike for near, alike in self.ends.T)
         return jnp.maximum(first, last)
 
 
 def region_of(
-    instance: Instance, program: Program, threshold: Float[Array, ""], stretch: Float[Array, " 2"]
+    instance: Instance,
+    relaxation: Relaxation,
+    threshold: Float[Array, ""],
+    interval: Float[Array, " 2"],
 ) -> Region:
-    weight, units = instance.problem.closeness_weight, program.units[:2]
-    edge = boundary_of(threshold, weight, units)
-    degrees = jnp.stack(edge.degrees(stretch))
-    # The edge is straight in the degrees, which gives the chord's normal with no subtraction.
+    weight, units = instance.problem.closeness_weight, relaxation.units[:2]
+    boundary = boundary_of(threshold, weight, units)
+    degrees = jnp.stack(boundary.degrees(interval))
+    # The boundary is straight in the degrees, which gives the chord's normal with no subtraction.
     normal = jnp.stack([weight, 1 - weight]) * degrees[:, 0] * degrees[:, 1] * units
     ends = jnp.maximum(1 - degrees, 0) / degrees / units[:, None]
-    return Region(edge, ends, normal / (normal[0] + normal[1]))
+    return Region(boundary, ends, normal / (normal[0] + normal[1]))
 
 
-def add_cut(
-    program: Program,
+def place_cut(
+    relaxation: Relaxation,
     pool: Pool,
     basis: Basis,
     box: Box,
     cut: Cut,
     depth: Float[Array, ""],
     wanted: Bool[Array, ""],
-    prices: Float[Array, " rows"],
-) -> tuple[Pool, Basis, Int[Array, ""]]:
-    """Put a cut in the place of the slackest one that does not bind. Give its row, or -1.
+    duals: Float[Array, " rows"],
+) -> Placement:
+    """Find a cut the place of the slackest one that does not bind, if it is deeper than rounding.
 
-    A row with one of the `prices` is the last to go.
+    A row with one of the `duals` is the last to go.
     """
     rows, columns = pool.matrix.shape
     first, index = columns - rows, jnp.arange(rows, dtype=jnp.int32)
-    spare = basis.columns >= first + len(program.rows)
-    room = box.upper - basis.point - jnp.pad(2 * CUT_RANGE * jnp.sign(prices), (first, 0))
+    spare = basis.columns >= first + len(relaxation.rows)
+    room = box.upper - basis.point - jnp.pad(2 * CUT_RANGE * jnp.sign(duals), (first, 0))
     room = jnp.where(spare, room[basis.columns], -jnp.inf)
     place = place_of(tagged(room).max(), rows)
     row = basis.columns[place] - first
@@ -85,26 +104,32 @@ def add_cut(
     line = jnp.concatenate([cut.slopes, -own])
     # The row's value stays in the basis, so only one row of the inverse changes.
     inverse = dot(jnp.where(index == place, 0, line[basis.columns]), basis.inverse) - own
-    added = wanted & spare[place] & (depth > 1.5 * noise_of(jnp.sqrt(dot(inverse, inverse))))
-    row, place = jnp.where(added, row, rows), jnp.where(added, place, rows)
+    noise = noise_of(jnp.sqrt(dot(inverse, inverse)))
+    added = wanted & spare[place] & (depth > LEAST_DEPTH * noise)
+    return Placement(jnp.where(added, row, -1), place, line, cut.normal, inverse)
+
+
+def add_cut(pool: Pool, basis: Basis, cut: Placement) -> tuple[Pool, Basis]:
+    rows = len(pool.matrix)
+    row, place = (jnp.where(cut.row >= 0, each, rows) for each in (cut.row, cut.place))
+    here = jnp.arange(rows, dtype=jnp.int32) == row
     pool = Pool(
-        pool.matrix.at[row].set(line, mode="drop"),
-        jnp.where((index == row)[None], cut.normal[:, None], pool.normals),
+        pool.matrix.at[row].set(cut.line, mode="drop"),
+        jnp.where(here[None], cut.normal[:, None], pool.normals),
     )
-    basis = basis._replace(inverse=basis.inverse.at[place].set(inverse, mode="drop"))
-    return pool, basis, jnp.where(added, row, -1)
+    return pool, basis._replace(inverse=basis.inverse.at[place].set(cut.inverse, mode="drop"))
 
 
 def tangent(
-    program: Program,
+    relaxation: Relaxation,
     slopes: Float[Array, " assets"],
     weights: Float[Array, " assets"],
     reading: Float[Array, ""],
-    gauge: Float[Array, " convex"],
+    limit: Float[Array, " convex"],
 ) -> Float[Array, " variables"]:
-    """The row at some weights of the gauge marked 1, from its reading and slopes there."""
+    """The row at some weights of the convex limit marked 1, from its reading and slopes there."""
     slopes += reading - dot(slopes, weights)
-    return jnp.concatenate([*[slopes] * len(program.gain), -gauge])
+    return jnp.concatenate([*[slopes] * len(relaxation.objective), -limit])
 
 
 def scaled(row: Float[Array, " variables"]) -> Cut:
@@ -112,34 +137,37 @@ def scaled(row: Float[Array, " variables"]) -> Cut:
     return Cut(row / size, jnp.zeros(2, row.dtype))
 
 
-def chord(program: Program, region: Region) -> Cut:
-    return Cut(jnp.pad(region.normal, (program.gain.size, program.units.size - 2)), region.normal)
+def chord(relaxation: Relaxation, region: Region) -> Cut:
+    return Cut(
+        jnp.pad(region.normal, (relaxation.objective.size, relaxation.units.size - 2)),
+        region.normal,
+    )
 
 
 def blends(
-    instance: Instance, program: Program, pool: Pool, prices: Float[Array, " rows"]
+    instance: Instance, relaxation: Relaxation, pool: Pool, duals: Float[Array, " rows"]
 ) -> Float[Array, "convex assets"]:
-    """For each gauge, the mean of its tangents, weighted by their prices.
+    """For each convex limit, the mean of its tangents, weighted by their duals.
 
-    It is 0s if none has a price, and for a round gauge, which has only one tangent at a point.
+    It is 0s if none has a dual, and for a quadratic limit, which has only one tangent at a point.
     """
-    first, (segments, assets) = len(program.rows), program.gain.shape
-    rows, prices = pool.matrix[first:], jnp.maximum(prices[first:], 0)
-    shares = jnp.maximum(-rows[:, segments * assets :][:, : program.units.size], 0)
-    total = dot(prices, shares)
-    owners = jnp.where(shares > 0, prices[:, None], 0)
-    factor = jnp.where(total > 1e-5, program.units / jnp.maximum(total, 1e-5), 0)
+    first, (segments, assets) = len(relaxation.rows), relaxation.objective.shape
+    rows, duals = pool.matrix[first:], jnp.maximum(duals[first:], 0)
+    shares = jnp.maximum(-rows[:, segments * assets :][:, : relaxation.units.size], 0)
+    total = dot(duals, shares)
+    owners = jnp.where(shares > 0, duals[:, None], 0)
+    factor = jnp.where(total > 1e-5, relaxation.units / jnp.maximum(total, 1e-5), 0)
     for at in instance.quadratic_limits.values():
         factor = factor.at[at].set(0)
     return factor[:, None] * dot(owners.T, rows[:, :assets])
 
 
 def split_mark(
-    region: Region, stretch: Float[Array, " 2"], distances: Float[Array, " 2"]
+    region: Region, interval: Float[Array, " 2"], distances: Float[Array, " 2"]
 ) -> Float[Array, ""]:
-    """A position whose two new chords both exclude the distances, and that shortens the stretch."""
-    edge, (first, last) = region.edge, stretch
-    span = edge.end - edge.start
-    level = (1 / (1 + distances) - edge.start) / jnp.where(span != 0, span, 1)
+    """A position whose two new chords both exclude the distances, well inside the interval."""
+    boundary, (first, last) = region.boundary, interval
+    span = boundary.end - boundary.start
+    level = (1 / (1 + distances) - boundary.start) / jnp.where(span != 0, span, 1)
     inset = (last - first) / 1000
     return jnp.clip(jnp.clip(level, first, last).mean(), first + inset, last - inset)

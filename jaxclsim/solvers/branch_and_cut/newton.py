@@ -1,140 +1,240 @@
-"""One Newton step on a program whose rows may be curved, with a guess of what holds it in place.
+"""A second way to solve a node, for the quadratic limits: volatility and concentration.
 
-The guess is mended first: what has left its bounds is held at them, and what is held at a price of
-the wrong sign is let go. From a nearby solution two or three steps are enough, but they can cycle.
+Cuts close in on such a limit slowly once many weights are free. So when a few of them bind,
+Newton's method takes over, with one tangent of each quadratic limit that moves with its point. If
+it does not settle, the cuts go on alone for a while. Its duals give a bound as any others do.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers import loops
-from jaxclsim.solvers.branch_and_cut.pivot import Box
-from jaxclsim.solvers.branch_and_cut.rows import Program, weights_of
-from jaxclsim.solvers.instance import dot
+from jaxclsim.solvers.branch_and_cut import active_set
+from jaxclsim.solvers.branch_and_cut.active_set import Guess, Hessian
+from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation, weights_of
+from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, bound_at
+from jaxclsim.solvers.instance import Instance, dot, resolution, risk_of
+from jaxclsim.solvers.judge import choose
 
-# The most variables that a step moves, and rows that it holds.
-MOVED, HELD = 44, 19
-HIGHEST_PRICE = 1e5
-TOUCH = 2e-7
+# It starts once so many quadratic cuts have a dual above the least. With fewer, cuts are as quick.
+BINDING_CUTS, LEAST_DUAL = 6, 1e-5
+# It has so many steps to settle, and else leaves so many to the cuts.
+TRIES, WAIT = 12, 12
+# After its first two steps, moving this much of the budget in one weight means that it diverges.
+FIRST_STEPS, DIVERGING_MOVE = 2, 0.2
+# A large dual that grows this fast is on its way to prove the node empty, and is given the time.
+LARGE_DUAL, DUAL_GROWTH = 10, 1.7
+# A step may divide or multiply a curvature by these, since the duals behind it overshoot.
+CURVATURE_FALL, CURVATURE_RISE = 3.0, 10.0
+# With less curvature the limit no longer binds, and the node is a linear program.
+LEAST_CURVATURE = 1e-3
+# Concentration is linear below the least weight. Without this share of the curvature there, a step
+# would throw those segments from end to end.
+LINEAR_SEGMENT_CURVATURE = 0.4
+# By so much may a settled point be out of bounds, and a cut must be broken by more.
+TOLERANCE = 1e-6
+CUT_NOISE = 1.5 * TOLERANCE
+# Bounds that no row reaches.
+UNBOUNDED = 1e3
 
 
-class Guess(NamedTuple):
-    point: Float[Array, " variables"]
-    prices: Float[Array, " rows"]
-    sides: Float[Array, " rows"]
-    """1 for a row held at its upper bound, -1 at its lower, and else 0."""
+class Newton(NamedTuple):
+    guess: Guess
+    """Its rows are the pool's, then the tangents."""
+    tangents: Float[Array, "quadratic variables"]
+    curvature: Float[Array, " quadratic"]
+    """Each quadratic limit's dual over its reading."""
+    tries: Int[Array, ""]
+    """Its steps since it last settled, or minus those that it has still to wait."""
+
+    @property
+    def is_active(self) -> Bool[Array, ""]:
+        return self.tries >= 0
 
 
-class Curvature(NamedTuple):
-    """Minus the Lagrangian's Hessian: `scale * products` of the weights, plus a diagonal."""
+class Quality(NamedTuple):
+    """How good its point is, in the relaxation's units."""
 
-    products: Float[Array, "assets assets"] | None
-    scale: Float[Array, ""]
-    diagonal: Float[Array, " variables"]
+    levels: list[Float[Array, ""]]
+    """A bound for each box."""
+    infeasibility: Float[Array, ""]
+    shortfall: Float[Array, ""]
+    """By how much more than rounding its objective falls short of the last bound."""
 
 
-def step(
-    program: Program,
-    body: Float[Array, "rows variables"],
-    gain: Float[Array, " variables"],
+def blank(instance: Instance, matrix: Float[Array, "rows columns"]) -> Newton:
+    (rows, columns), count = matrix.shape, len(instance.quadratic_limits)
+    shapes = columns - rows, rows + count, rows + count, (count, columns - rows), count
+    point, duals, sides, tangents, curvature = (jnp.zeros(shape, matrix.dtype) for shape in shapes)
+    return Newton(Guess(point, duals, sides), tangents, curvature, jnp.int32(-1))
+
+
+def advance(
+    instance: Instance,
+    relaxation: Relaxation,
+    matrix: Float[Array, "rows columns"],
+    objective: Float[Array, " columns"],
     boxes: tuple[Box, Box],
-    curvature: Curvature,
-    guess: Guess,
-    curved: int,
+    basis: Basis,
+    is_optimal: Bool[Array, ""],
+    newton: Newton,
+) -> tuple[Newton, Quality]:
+    """A Newton step within the last box if it is active. Otherwise it follows the basis."""
+    size, rows = newton.guess.point.size, len(matrix)
+    columns = [relaxation.objective.size + at for at in instance.quadratic_limits.values()]
+    owners = -jnp.stack([matrix[:, column] for column in columns], axis=1)
+    is_linear = owners.sum(axis=1) <= 0
+    bounds = _bounds(boxes[-1], is_linear, len(columns))
+
+    body = jnp.concatenate([matrix[:, :size], newton.tangents])
+    hessian = _hessian(instance, relaxation, newton.curvature)
+    moved = active_set.step(
+        relaxation, body, objective[:size], bounds, hessian, newton.guess, len(columns)
+    )
+    has_moved = newton.is_active & jnp.isfinite(moved.point.sum() + moved.duals.sum())
+    guess = choose(has_moved, moved, _guess_of(basis, owners, is_linear))
+
+    tangents, readings = _tangents(instance, relaxation, guess.point)
+    curvature = jnp.maximum(guess.duals[rows:], 0) / jnp.maximum(readings, 1e-4)
+    curvature = jnp.where(has_moved, _damped(curvature, newton.curvature), curvature)
+    binding = jnp.sum(~is_linear & (basis.duals > LEAST_DUAL), dtype=jnp.int32)
+    is_wanted = is_optimal & (binding >= BINDING_CUTS)
+    tries = _tries(relaxation, newton, guess, curvature, is_wanted)
+    advanced = Newton(guess, tangents, curvature, tries)
+    return advanced, _quality(matrix, objective, boxes, bounds, advanced)
+
+
+def after_move(newton: Newton, has_progressed: Bool[Array, ""], row: Int[Array, ""]) -> Newton:
+    """Its state once the search has moved on, and perhaps put a new cut in a row."""
+    sides = newton.guess.sides
+    sides = jnp.where(jnp.arange(sides.size, dtype=jnp.int32) == row, 0, sides)
+    tries = jnp.where(has_progressed, jnp.minimum(newton.tries, 0), newton.tries)
+    return newton._replace(guess=newton.guess._replace(sides=sides), tries=tries)
+
+
+def _bounds(box: Box, is_linear: Bool[Array, " rows"], tangents: int) -> tuple[Box, Box]:
+    """Those of the variables, and of the rows, where moving tangents replace the quadratic cuts."""
+    (lower, upper), size = box, box.lower.size - is_linear.size
+    least = jnp.where(is_linear, lower[size:], -UNBOUNDED)
+    most = jnp.where(is_linear, upper[size:], UNBOUNDED)
+    return Box(lower[:size], upper[:size]), Box(
+        jnp.pad(least, (0, tangents), constant_values=-CUT_RANGE), jnp.pad(most, (0, tangents))
+    )
+
+
+def _guess_of(
+    basis: Basis, owners: Float[Array, "rows quadratic"], is_linear: Bool[Array, " rows"]
 ) -> Guess:
-    """`boxes` bound the variables and the rows, of which the last few are `curved`."""
-    (box, limits), (point, prices, sides), dtype = boxes, guess, gain.dtype
-    values = dot(body, point)
-    over, under = values > limits.upper + TOUCH, values < limits.lower - TOUCH
-    broken = over.astype(dtype) - under.astype(dtype)
-    sides = jnp.where(sides == 0, broken, jnp.where(sides * prices > 0, sides, 0))
-    sides = jnp.where(limits.lower == limits.upper, 1, sides)
-    prices = jnp.where(sides == 0, 0, prices)
-    reduced = gain - dot(prices, body)
-    start, free = _released(program, box, point, reduced)
-
-    size, assets = program.gain.size, program.gain.shape[1]
-    is_ceiling = jnp.arange(point.size) >= size
-    slots = _highest(jnp.where(free, jnp.where(is_ceiling, jnp.inf, jnp.abs(reduced)), -1), MOVED)
-    rows = _highest(jnp.where(sides != 0, jnp.where(prices == 0, 1, jnp.abs(prices)), -1), HELD)
-    moves, held, asset = free[slots], sides[rows] != 0, slots % assets
-    weighs = moves & (slots < size)
-    force = (reduced - curvature.diagonal * (start - point))[slots]
-    hessian = jnp.diag(curvature.diagonal[slots])
-    if curvature.products is not None:
-        pull = dot(curvature.products, weights_of(program, start - point))
-        force -= jnp.where(weighs, curvature.scale * pull[asset], 0)
-        block = curvature.scale * curvature.products[asset[:, None], asset[None]]
-        hessian += jnp.where(weighs[:, None] & weighs[None], block, 0)
-    # A little damping gives a step also where the guess leaves no single solution.
-    typical = jnp.maximum(jnp.diagonal(hessian).max(), 1e-3)
-    hessian += jnp.diag(typical * jnp.where(weighs, 1e-4, 3e-3).astype(dtype))
-    lack = jnp.where(sides > 0, limits.upper, limits.lower) - dot(body, start)
-    # A curved row may be out of reach. So it gives way where its price would more than double.
-    give = jnp.maximum(-lack, 0) / jnp.maximum(prices, 0.1)
-    move, change = _balanced(
-        hessian,
-        jnp.where(moves, force, 0),
-        jnp.where(held[:, None] & moves[None], body[rows[:, None], slots[None]], 0),
-        jnp.where(held, lack[rows], 0),
-        1e-4 / typical + jnp.where(rows >= len(body) - curved, give[rows], 0),
-        2 * jnp.maximum(jnp.abs(prices).max(), 0.3),
-    )
-    prices = jnp.clip(prices.at[rows].add(change), -HIGHEST_PRICE, HIGHEST_PRICE)
-    return Guess(start.at[slots].add(jnp.clip(move, -1, 1)), prices, sides)
-
-
-def _released(
-    program: Program,
-    box: Box,
-    point: Float[Array, " variables"],
-    reduced: Float[Array, " variables"],
-) -> tuple[Float[Array, " variables"], Bool[Array, " variables"]]:
-    """The point put back in its box, and the variables that may move: at most one an asset."""
-    size, assets, inside = program.gain.size, program.gain.shape[1], jnp.clip(point, *box)
-    # A weight that has left its segment stops at the end of it only if its gain changes there.
-    kinked = reduced[:assets] - reduced[size - assets : size] > 1e-6
-    weights = jnp.where(kinked, weights_of(program, inside), weights_of(program, point))
-    place = jnp.concatenate([(weights[None] - program.breaks[:-1]).ravel(), point[size:]])
-    above, below = place - box.lower, box.upper - place
-    free = (above > TOUCH) | ((above > -TOUCH) & (reduced > 1e-6))
-    free &= (below > TOUCH) | ((below > -TOUCH) & (reduced < -1e-6))
-    free &= (box.upper > box.lower) & (jnp.abs(inside - point) <= TOUCH)
-    return jnp.clip(place, *box), free
-
-
-def _balanced(
-    hessian: Float[Array, "moved moved"],
-    force: Float[Array, " moved"],
-    normals: Float[Array, "held moved"],
-    lack: Float[Array, " held"],
-    damping: Float[Array, " held"],
-    most: Float[Array, ""],
-) -> tuple[Float[Array, " moved"], Float[Array, " held"]]:
-    """The move that makes up what the rows lack, and the change in prices, of at most `most`."""
-    size, dtype = force.size, force.dtype
-    damping += 3e-6 * dot(normals**2, 1 / jnp.diagonal(hessian))
-    system = jnp.block(
-        [[hessian, normals.T, force[:, None]], [normals, -jnp.diag(damping), lack[:, None]]]
+    """The basis's point, with the duals of each quadratic limit's cuts pooled on its tangent."""
+    size, pooled = basis.point.size - is_linear.size, dot(basis.duals, owners)
+    return Guess(
+        basis.point[:size],
+        jnp.concatenate([jnp.where(is_linear, basis.duals, 0), pooled]),
+        jnp.concatenate([jnp.where(is_linear, basis.side[size:], 0), jnp.sign(pooled)]),
     )
 
-    # Not by LAPACK: jaxlib's batched calls can deadlock when several threads run programs.
-    def eliminate(place: Int[Array, ""], system: Float[Array, "unknowns unknowns+1"]) -> Array:
-        own = (jnp.arange(len(system), dtype=place.dtype) == place).astype(dtype)
-        column, row = lax.optimization_barrier(
-            (system[:, place] - own, system[place] / system[place, place])
-        )
-        return system - column[:, None] * row[None]
 
-    system = loops.fori_loop(0, size, eliminate, system)
-    moves = system[:size, size:]
-    change = loops.fori_loop(0, lack.size, eliminate, system[size:, size:])[:, -1]
-    change *= most / jnp.maximum(jnp.abs(change).max(), most)
-    return moves[:, -1] - dot(moves[:, :-1], change), change
+def _damped(
+    curvature: Float[Array, " quadratic"], old: Float[Array, " quadratic"]
+) -> Float[Array, " quadratic"]:
+    """A limit that had none may take a share of the others'."""
+    most = CURVATURE_RISE * old + old.sum() / CURVATURE_RISE
+    return jnp.clip(curvature, old / CURVATURE_FALL, most)
 
 
-def _highest(scores: Float[Array, " size"], count: int) -> Int[Array, " count"]:
-    return lax.top_k(scores.astype(jnp.float32), min(count, scores.size))[1]
+def _tries(
+    relaxation: Relaxation,
+    old: Newton,
+    guess: Guess,
+    curvature: Float[Array, " quadratic"],
+    is_wanted: Bool[Array, ""],
+) -> Int[Array, ""]:
+    """The count that starts the method, and stops it when it diverges or is no longer needed."""
+    dual, old_dual = (each.duals[-curvature.size :].max() for each in (guess, old.guess))
+    proves_empty = dual > DUAL_GROWTH * jnp.maximum(old_dual, LARGE_DUAL)
+    move = jnp.abs(guess.point - old.guess.point)[: relaxation.objective.size].max()
+    goes_on = (old.tries < TRIES) & ((old.tries < FIRST_STEPS) | (move < DIVERGING_MOVE))
+    tries = jnp.where(goes_on, old.tries + (~proves_empty).astype(jnp.int32), -WAIT)
+    tries = jnp.where(curvature.max() < LEAST_CURVATURE, -1, tries)
+    return jnp.where(old.is_active, tries, old.tries + is_wanted.astype(jnp.int32))
+
+
+def _quality(
+    matrix: Float[Array, "rows columns"],
+    objective: Float[Array, " columns"],
+    boxes: tuple[Box, Box],
+    bounds: tuple[Box, Box],
+    newton: Newton,
+) -> Quality:
+    (point, duals, _), tangents, rows = newton.guess, newton.tangents, len(matrix)
+    own, noise = jnp.maximum(duals[rows:], 0), 2 * resolution(objective)
+    tilted = objective - jnp.pad(dot(own, tangents), (0, rows))
+    levels = [each + noise * own.sum() for each in bound_at(matrix, tilted, duals[:rows], boxes)]
+    # The bound holds one allowance for rounding, and the point and its objective may be off by two.
+    rounding = 3 * noise * (1 + jnp.abs(duals).sum())
+    values = jnp.concatenate([dot(matrix[:, : point.size], point), dot(tangents, point)])
+    return Quality(
+        levels,
+        jnp.maximum(_beyond(point, bounds[0]), _beyond(values, bounds[1])),
+        levels[-1] - dot(objective[: point.size], point) - rounding,
+    )
+
+
+def _tangents(
+    instance: Instance, relaxation: Relaxation, point: Float[Array, " variables"]
+) -> tuple[Float[Array, "quadratic variables"], Float[Array, " quadratic"]]:
+    """For each quadratic limit, a row that is at most 0, and its reading."""
+    rows, readings, units = [], [], relaxation.units
+    for name, at in instance.quadratic_limits.items():
+        if name == "concentration":
+            slopes, reading = _concentration(instance, relaxation, point, at - 2)
+        else:
+            weights = weights_of(relaxation, point)
+            reading, slopes = jax.value_and_grad(risk_of, 1)(instance, weights, name)
+        slopes = jnp.broadcast_to(slopes, relaxation.objective.shape).ravel() / units[at]
+        rows.append(jnp.concatenate([slopes, -jnp.eye(units.size, dtype=units.dtype)[at]]))
+        readings.append(reading / units[at])
+    return jnp.stack(rows), jnp.stack(readings)
+
+
+def _concentration(
+    instance: Instance, relaxation: Relaxation, point: Float[Array, " variables"], risk: int
+) -> tuple[Float[Array, "segments assets"], Float[Array, ""]]:
+    """Under a limit, a weight x below its least l counts as l x, not x²: no portfolio has one."""
+    least, is_linear = _linear_part(instance, relaxation, risk)
+    segments = point[: relaxation.objective.size].reshape(relaxation.objective.shape)
+    above = jnp.where(is_linear, 0, segments).sum(axis=0)
+    square = dot(above, above)
+    limited = instance.minimised[risk] == 0
+    size = jnp.where(limited, instance.ceilings[risk], jnp.sqrt(jnp.maximum(square, 1e-8)))
+    slopes = jnp.where(is_linear, least[None], 2 * (least + above)[None])
+    return (slopes + (size**2 - square)) / (2 * size), size
+
+
+def _linear_part(
+    instance: Instance, relaxation: Relaxation, risk: int
+) -> tuple[Float[Array, " assets"], Bool[Array, "segments assets"]]:
+    """Up to where concentration is counted as linear, and the segments that lie below that."""
+    least = instance.problem.min_weight * (1 - instance.minimised[risk])
+    return least, relaxation.breaks[1:] <= least[None]
+
+
+def _hessian(
+    instance: Instance, relaxation: Relaxation, curvature: Float[Array, " quadratic"]
+) -> Hessian:
+    scale, diagonal = 0 * curvature[0], jnp.zeros_like(relaxation.objective)
+    for (name, at), own in zip(instance.quadratic_limits.items(), curvature, strict=True):
+        if name == "concentration":
+            is_linear = _linear_part(instance, relaxation, at - 2)[1]
+            share = jnp.where(is_linear, LINEAR_SEGMENT_CURVATURE, 1)
+            diagonal = share.astype(own.dtype) * own / relaxation.units[at] ** 2
+        else:
+            scale = own / relaxation.units[at] ** 2
+    padded = jnp.pad(diagonal.ravel(), (0, relaxation.units.size))
+    return Hessian(instance.history.products, scale, padded)
+
+
+def _beyond(values: Float[Array, " size"], box: Box) -> Float[Array, ""]:
+    return jnp.maximum(box.lower - values, values - box.upper).max()

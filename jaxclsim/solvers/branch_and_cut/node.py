@@ -1,7 +1,7 @@
-"""The node in hand: what it aims for, and a few pivots on its program.
+"""A few pivots on the relaxation of the current node, and the bound that they prove.
 
 Two boxes share one basis. The *aimed* one lies a little inside the limits, so that its point meets
-them despite rounding and curvature. The bound is that of the *true* one, at the same prices.
+them despite rounding and curvature. The bound is that of the *true* one, at the same duals.
 """
 
 from typing import NamedTuple
@@ -10,147 +10,174 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxclsim.solvers import loops
-from jaxclsim.solvers.branch_and_cut import guide, pivot
+from jaxclsim.solvers.branch_and_cut import newton, simplex
 from jaxclsim.solvers.branch_and_cut.cuts import Region, region_of
-from jaxclsim.solvers.branch_and_cut.guide import Guide
-from jaxclsim.solvers.branch_and_cut.pivot import Basis, Box
-from jaxclsim.solvers.branch_and_cut.rows import CUT_RANGE, segments_of, weights_of
+from jaxclsim.solvers.branch_and_cut.goal import Goal, goal_of
+from jaxclsim.solvers.branch_and_cut.newton import Newton
+from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, segments_of, weights_of
+from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box
 from jaxclsim.solvers.branch_and_cut.state import State, Task
-from jaxclsim.solvers.judge import BROKEN_LIMIT, choose
+from jaxclsim.solvers.judge import choose
 from jaxclsim.solvers.reductions import reduce_together
 
-# By whether the problem is curved: the pivots in a step, and the rise in CLSIM worth seeking.
-PIVOTS = {False: 2, True: 3}
-CLSIM_STEP = {False: 2e-5, True: 1e-4}
-# Over the second half of its steps a search grows this much less exacting, so as to end in time.
-HASTE = 1e3
+# The pivots in a step: about as many as one branch or cut takes to absorb.
+LINEAR_PIVOTS, CURVED_PIVOTS = 2, 3
+# Slight terms of the objective that settle ties: the ceilings rest at the top, and the scores guide
+# the search for the highest CLSIM.
+CEILING_REWARD, SCORE_REWARD = 2e-7, 1e-6
+# Newton's point has solved a node within this share of the gap, or this much of CLSIM.
+NEWTON_GAP_SHARE, NEWTON_CLSIM_SLACK = 0.15, 1e-5
+# It is good enough to branch on with so many times that shortfall, and this far out of bounds.
+ROUGH_SHORTFALL, ROUGH_INFEASIBILITY = 300.0, 2e-3
 
 
-class Goal(NamedTuple):
-    gap: Float[Array, ""]
-    """Nodes that promise no more than this over the best portfolio are left."""
-    threshold: Float[Array, ""]
-    aim: Float[Array, ""]
-    """The CLSIM that the program asks for, a little above the threshold."""
-    spent: Float[Array, ""]
-    """The share of the steps that has been taken."""
-
-
-class Answer(NamedTuple):
-    """What the pivots or the guide make of the program so far."""
+class Iterate(NamedTuple):
+    """Where the simplex method, or Newton's, stands on the aimed box."""
 
     point: Float[Array, " variables"]
-    prices: Float[Array, " rows"]
-    solved: Bool[Array, ""]
-    near: Bool[Array, ""]
+    duals: Float[Array, " rows"]
+    is_optimal: Bool[Array, ""]
+    is_near: Bool[Array, ""]
     """Whether the point is good enough to cut off or to branch on."""
-    blocked: Bool[Array, ""]
+    is_infeasible: Bool[Array, ""]
     """Whether the aimed box seems to hold no point."""
-    loss: Float[Array, ""]
-    """What aiming inside the limits costs the gain."""
+    margin_cost: Float[Array, ""]
+    """What aiming inside the limits takes from the relaxation's objective."""
 
 
 class Node(NamedTuple):
+    goal: Goal
     region: Region
     box: Box
     basis: Basis
-    guide: Guide | None
-    answer: Answer
+    newton: Newton | None
+    iterate: Iterate
     weights: Float[Array, " assets"]
     ceilings: Float[Array, " convex"]
-    """The least that the cuts let each gauge be at those weights, or more."""
+    """The least that the cuts let each convex limit read at those weights, or more."""
     bound: Float[Array, ""]
+    """On the problem's objective in the node. It is -inf if the node is empty."""
 
 
-def goal_of(task: Task, state: State) -> Goal:
-    instance, approaching, dtype = task.instance, state.approaching, state.bound.dtype
-    spent = state.steps.astype(dtype) * jnp.where(approaching, 4, 1).astype(dtype) / task.budget
-    haste = HASTE ** jnp.maximum(2 * spent - 1, 0)
-    gap = jnp.where(spent > 0.5, jnp.maximum(task.stop_gap, 1e-5) * haste, task.stop_gap)
-    higher = jnp.minimum(state.incumbent.clsim + CLSIM_STEP[instance.is_curved] * haste, 1)
-    higher = jnp.where(state.incumbent.violation < BROKEN_LIMIT, higher, 0)
-    threshold, margin = jnp.where(approaching, higher, instance.problem.min_clsim), instance.margin
-    margin = jnp.maximum(margin / 4, state.caution * threshold * (1 - threshold))
-    return Goal(gap, threshold, jnp.minimum(threshold + margin, 1), spent)
-
-
-def relaxed(task: Task, state: State, goal: Goal) -> Node:
-    (instance, program, _), tree, matrix = task, state.tree, state.pool.matrix
-    problem, dtype, approaching = instance.problem, matrix.dtype, state.approaching
-    full = reduce_together(sums=[tree.fixed > 0])[0] >= instance.allowed
-    floor = jnp.where(tree.fixed > 0, problem.min_weight, 0)
-    ceiling = jnp.where(tree.fixed < full.astype(jnp.int32), 0, problem.max_weight)
-    cuts, units = len(matrix) - len(program.rows), program.units
-
-    def box_of(region: Region, share: Float[Array, ""] | float) -> Box:
-        risks = share * instance.ceilings / units[2:]
-        heights = region.heights(state.pool.normals[:, -cuts:])
-        least = [instance.least / units, program.least, jnp.full(cuts, -CUT_RANGE, dtype)]
-        most = [region.ceilings, risks, program.most, heights]
-        return Box(
-            jnp.concatenate([segments_of(program, floor), *least]),
-            jnp.concatenate([segments_of(program, ceiling), *most]),
-        )
-
+def solve_relaxation(task: Task, state: State) -> Node:
+    (instance, relaxation, _), matrix, goal = task, state.pool.matrix, goal_of(task, state)
     true, aimed = (
-        region_of(instance, program, level, tree.stretch) for level in (goal.threshold, goal.aim)
+        region_of(instance, relaxation, level, state.tree.interval)
+        for level in (goal.threshold, goal.aim)
     )
-    box = box_of(aimed, 1 - state.caution)
-    # The slight gains settle ties: the ceilings rest at the top, and the scores guide the approach.
-    distances = jnp.pad(aimed.normal, (0, units.size - 2))
-    gain = jnp.concatenate(
-        [
-            program.gain.ravel() * jnp.where(approaching, 1e-6, 1).astype(dtype),
-            2e-7 - jnp.where(approaching, distances, program.cost),
-            jnp.zeros(len(matrix), dtype),
-        ]
-    )
+    weight_box = _weight_box(task, state)
+    box = _box(task, state, weight_box, aimed, 1 - state.margin.share)
+    boxes = _box(task, state, weight_box, true, 1.0), box
+    objective = _objective(task, state, aimed)
+
     progress = loops.fori_loop(
         0,
-        PIVOTS[instance.is_curved],
-        lambda _, progress: pivot.pivot(matrix, box, progress),
-        pivot.price(matrix, gain, state.basis),
+        CURVED_PIVOTS if instance.is_curved else LINEAR_PIVOTS,
+        lambda _, progress: simplex.pivot(matrix, box, progress),
+        simplex.price(matrix, objective, state.basis),
     )
-    basis, _, excess = pivot.locate(matrix, box, progress.basis)
-    prices = basis.prices + 1e6 * progress.ray
-    boxes, rows, solved = (box_of(true, 1.0), box), len(matrix), excess == 0
-    level, aimed_level = pivot.bound_at(matrix, gain, prices, boxes)
-    blocked, advanced = pivot.is_blocked(progress), state.guide
-    answer = Answer(basis.point[:-rows], basis.prices, solved, solved, blocked, level - aimed_level)
-    if state.guide is not None:
-        advanced, reading = guide.advance(
-            instance, program, matrix, gain, boxes, basis, solved, state.guide
+    basis, _, infeasibility = simplex.locate(matrix, box, progress.basis)
+    level, aimed_level = simplex.bound_at(
+        matrix, objective, basis.duals + 1e6 * progress.ray, boxes
+    )
+    iterate = Iterate(
+        point=basis.point[: -len(matrix)],
+        duals=basis.duals,
+        is_optimal=infeasibility == 0,
+        is_near=infeasibility == 0,
+        is_infeasible=simplex.is_infeasible(progress),
+        margin_cost=level - aimed_level,
+    )
+
+    advanced = state.newton
+    if state.newton is not None:
+        advanced, quality = newton.advance(
+            instance, relaxation, matrix, objective, boxes, basis, iterate.is_optimal, state.newton
         )
-        level = jnp.minimum(level, reading.levels[0])
-        answer = choose(state.guide.leads, _guided(task, state, goal, advanced, reading), answer)
-    bound = program.offset + program.scale * level
-    empty = jnp.where(approaching, level < -true.heights(aimed.normal), bound < program.floor)
+        level = jnp.minimum(level, quality.levels[0])
+        own = _newton_iterate(task, state, goal, advanced, quality)
+        iterate = choose(state.newton.is_active, own, iterate)
+
     return Node(
+        goal=goal,
         region=aimed,
         box=box,
         basis=basis,
-        guide=advanced,
-        answer=answer,
-        weights=jnp.clip(weights_of(program, answer.point), floor, ceiling),
-        ceilings=answer.point[program.gain.size :],
-        bound=jnp.where(
-            empty | instance.is_hopeless, -jnp.inf, jnp.where(approaching, jnp.inf, bound)
-        ),
+        newton=advanced,
+        iterate=iterate,
+        weights=jnp.clip(weights_of(relaxation, iterate.point), *weight_box),
+        ceilings=iterate.point[relaxation.objective.size :],
+        bound=_bound(task, state, level, true.heights(aimed.normal)),
     )
 
 
-def _guided(task: Task, state: State, goal: Goal, found: Guide, reading: guide.Reading) -> Answer:
-    (instance, program, _), (point, prices, _), (true, aimed) = task, found.guess, reading.levels
-    size = jnp.maximum(jnp.abs(program.offset + program.scale * aimed), program.spread)
-    slack = jnp.where(state.approaching, 1e-5, 0.15 * goal.gap * size / program.scale)
-    # With their ceilings lifted, the round gauges ask for no cuts.
+def _weight_box(task: Task, state: State) -> Box:
+    """The bounds on the weights, given the assets that are fixed in or out."""
+    problem, fixed = task.instance.problem, state.tree.fixed
+    is_full = reduce_together(sums=[fixed > 0])[0] >= task.instance.allowed
+    return Box(
+        jnp.where(fixed > 0, problem.min_weight, 0),
+        jnp.where(fixed < is_full.astype(jnp.int32), 0, problem.max_weight),
+    )
+
+
+def _box(
+    task: Task, state: State, weights: Box, region: Region, risk_share: Float[Array, ""] | float
+) -> Box:
+    """The bounds on every column: the segments, the ceilings, the rows and the cuts."""
+    (instance, relaxation, _), matrix = task, state.pool.matrix
+    cuts, units = len(matrix) - len(relaxation.rows), relaxation.units
+    risks = risk_share * instance.ceilings / units[2:]
+    heights = region.heights(state.pool.normals[:, -cuts:])
+    least = [instance.least / units, relaxation.least, jnp.full(cuts, -CUT_RANGE, matrix.dtype)]
+    most = [region.ceilings, risks, relaxation.most, heights]
+    return Box(
+        jnp.concatenate([segments_of(relaxation, weights.lower), *least]),
+        jnp.concatenate([segments_of(relaxation, weights.upper), *most]),
+    )
+
+
+def _objective(task: Task, state: State, region: Region) -> Float[Array, " columns"]:
+    """The problem's own, or in the second phase the distances, to be made small."""
+    relaxation, matrix = task.relaxation, state.pool.matrix
+    distances = jnp.pad(region.normal, (0, relaxation.units.size - 2))
+    reward = jnp.where(state.seeks_clsim, SCORE_REWARD, 1).astype(matrix.dtype)
+    return jnp.concatenate(
+        [
+            relaxation.objective.ravel() * reward,
+            CEILING_REWARD - jnp.where(state.seeks_clsim, distances, relaxation.cost),
+            jnp.zeros(len(matrix), matrix.dtype),
+        ]
+    )
+
+
+def _bound(
+    task: Task, state: State, level: Float[Array, ""], chord_height: Float[Array, ""]
+) -> Float[Array, ""]:
+    """A level of the relaxation's objective, as a bound on the problem's."""
+    relaxation = task.relaxation
+    bound = relaxation.offset + relaxation.scale * level
+    is_empty = jnp.where(state.seeks_clsim, level < -chord_height, bound < relaxation.floor)
+    bound = jnp.where(state.seeks_clsim, jnp.inf, bound)
+    return jnp.where(is_empty | task.instance.is_hopeless, -jnp.inf, bound)
+
+
+def _newton_iterate(
+    task: Task, state: State, goal: Goal, found: Newton, quality: newton.Quality
+) -> Iterate:
+    (instance, relaxation, _), (point, duals, _) = task, found.guess
+    (true, aimed), infeasibility, shortfall = quality
+    size = jnp.maximum(jnp.abs(relaxation.offset + relaxation.scale * aimed), relaxation.spread)
+    slack = NEWTON_GAP_SHARE * goal.gap * size / relaxation.scale
+    slack = jnp.where(state.seeks_clsim, NEWTON_CLSIM_SLACK, slack)
+    # With their ceilings lifted, the quadratic limits ask for no cuts.
     for at in instance.quadratic_limits.values():
-        point = point.at[program.gain.size + at].add(1)
-    return Answer(
+        point = point.at[relaxation.objective.size + at].add(1)
+    return Iterate(
         point=point,
-        prices=prices[: len(state.pool.matrix)],
-        solved=(reading.excess < guide.EXCESS) & (reading.shortfall < slack),
-        near=(reading.excess < 2e-3) & (reading.shortfall < 300.0 * slack),
-        blocked=jnp.bool_(False),
-        loss=true - aimed,
+        duals=duals[: len(state.pool.matrix)],
+        is_optimal=(infeasibility < newton.TOLERANCE) & (shortfall < slack),
+        is_near=(infeasibility < ROUGH_INFEASIBILITY) & (shortfall < ROUGH_SHORTFALL * slack),
+        is_infeasible=jnp.bool_(False),
+        margin_cost=true - aimed,
     )

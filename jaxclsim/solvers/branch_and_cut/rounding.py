@@ -1,46 +1,75 @@
-"""The program's point as a portfolio, or else the asset that keeps it from being one."""
+"""The relaxation's point as a portfolio, or else the asset that keeps it from being one."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.solvers.branch_and_cut.node import Node
+from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.genetic.operators import repair
-from jaxclsim.solvers.instance import Instance
+from jaxclsim.solvers.instance import convex_limits
+from jaxclsim.solvers.judge import BROKEN_LIMIT, Candidate, judge
 from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
 
-DUST = 3e-6
+# A weight this near to 0 or to its lower bound is there, but for rounding.
+INTEGER_TOLERANCE = 3e-6
+# Large holdings are branched on first, though less so where a quadratic limit spreads the weights.
+SIZE_PRIORITY, QUADRATIC_SIZE_PRIORITY = 1, 0.3
 
 
 class Rounding(NamedTuple):
-    weights: Float[Array, " assets"]
+    portfolio: Candidate
     """Cleared of rounding errors, unless the point is fractional."""
-    fractional: Bool[Array, ""]
+    improves: Bool[Array, ""]
+    """Whether it beats the incumbent."""
+    is_first_within_limits: Bool[Array, ""]
+    """Whether it is the first to meet every limit but CLSIM."""
+    readings: Float[Array, " convex"]
+    pullback: Callable[..., tuple[Float[Array, " assets"]]]
+    """From a blend of the convex limits to its gradient at the portfolio."""
+    is_fractional: Bool[Array, ""]
     """Whether an asset is held below its least weight, or too many are held."""
     asset: Int[Array, ""]
+    """The one to branch on."""
     choice: Int[Array, ""]
-    """1 to try the asset in first, -1 to try it out."""
+    """1 to try it in first, -1 to try it out."""
 
 
-def rounded(
-    instance: Instance, fixed: Int[Array, " assets"], point: Float[Array, " assets"]
-) -> Rounding:
+def round_weights(task: Task, state: State, node: Node) -> Rounding:
+    instance, fixed, point = task.instance, state.tree.fixed, node.weights
     lower, upper = instance.problem.min_weight, instance.problem.max_weight
-    dust = jnp.where(lower > 0, jnp.minimum(DUST, lower / 100), DUST)
-    doubt = jnp.where(fixed == 0, jnp.minimum(point, lower - point), 0)
-    # Large holdings are settled first, though less so where a round gauge spreads the weights.
-    pull = 0.3 if instance.quadratic_limits else 1
-    held = (fixed > 0) | (point > jnp.maximum(lower / 2, dust))
-    count, doubtful, largest = reduce_together(
+    tolerance = jnp.where(lower > 0, jnp.minimum(INTEGER_TOLERANCE, lower / 100), INTEGER_TOLERANCE)
+    fraction = jnp.where(fixed == 0, jnp.minimum(point, lower - point), 0)
+    priority = QUADRATIC_SIZE_PRIORITY if instance.quadratic_limits else SIZE_PRIORITY
+    held = (fixed > 0) | (point > jnp.maximum(lower / 2, tolerance))
+    count, most_fractional, largest = reduce_together(
         sums=[held],
         maxima=[
-            tagged(jnp.where(doubt > dust, doubt + pull * point, 0)),
+            tagged(jnp.where(fraction > tolerance, fraction + priority * point, 0)),
             tagged(jnp.where(held & (fixed == 0), point, 0)),
         ],
     )
-    crowded = count > instance.allowed
-    fractional = crowded | (score_of(doubtful, point.size) > 0)
-    asset = place_of(jnp.where(crowded, largest, doubtful), point.size)
+    too_many = count > instance.allowed
+    is_fractional = too_many | (score_of(most_fractional, point.size) > 0)
+    asset = place_of(jnp.where(too_many, largest, most_fractional), point.size)
+
     clean = repair(point, jnp.where(held, lower, 0), jnp.where(held, upper, 0))
-    choice = jnp.where(crowded | (point > lower / 2)[asset], 1, -1).astype(jnp.int32)
-    return Rounding(jnp.where(fractional, point, clean), fractional, asset, choice)
+    weights = jnp.where(is_fractional, point, clean)
+    readings, pullback = jax.vjp(partial(convex_limits, instance), weights)
+    portfolio, incumbent = judge(instance, weights, readings), state.incumbent
+    improves = (portfolio.fitness > incumbent.fitness) & ~state.done
+    is_first = (incumbent.violation >= BROKEN_LIMIT) & (portfolio.violation < BROKEN_LIMIT)
+    return Rounding(
+        portfolio=portfolio,
+        improves=improves,
+        is_first_within_limits=improves & is_first,
+        readings=readings,
+        pullback=pullback,
+        is_fractional=is_fractional,
+        asset=asset,
+        choice=jnp.where(too_many | (point > lower / 2)[asset], 1, -1).astype(jnp.int32),
+    )

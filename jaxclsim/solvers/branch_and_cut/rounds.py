@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool
 from jaxclsim.model.solution import HISTORY_ROWS
 from jaxclsim.solvers import loops
 from jaxclsim.solvers.batch.lanes import Work
-from jaxclsim.solvers.branch_and_cut import pivot
+from jaxclsim.solvers.branch_and_cut import simplex
 from jaxclsim.solvers.branch_and_cut.state import State, Task, start
 from jaxclsim.solvers.branch_and_cut.step import step
 from jaxclsim.solvers.judge import Result
@@ -15,7 +15,7 @@ STEPS_A_ROUND = 8
 
 
 def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
-    state = state._replace(basis=pivot.refresh(state.pool.matrix, state.basis))
+    state = state._replace(basis=simplex.refresh(state.pool.matrix, state.basis))
     state = loops.fori_loop(0, STEPS_A_ROUND, lambda _, state: step(task, state), state)
     return state, state.done
 

@@ -1,6 +1,5 @@
-"""What best excludes a point that breaks a limit: a tangent, a chord, or a split of the edge."""
+"""What best excludes a point that breaks a limit: a tangent, a chord, or a split."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,80 +7,105 @@ from jaxtyping import Array, Bool, Float
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
-from jaxclsim.solvers.branch_and_cut import cuts, guide
-from jaxclsim.solvers.branch_and_cut.node import Goal, Node
+from jaxclsim.solvers.branch_and_cut import cuts, newton
+from jaxclsim.solvers.branch_and_cut.node import Node
+from jaxclsim.solvers.branch_and_cut.rounding import Rounding
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.branch_and_cut.tree import SPLITS
 from jaxclsim.solvers.instance import dot, risk_slack
-from jaxclsim.solvers.judge import Candidate, choose
+from jaxclsim.solvers.judge import choose
 
-# The edge is split once its chord accounts for this share of what CLSIM lacks.
+# The boundary is split once its chord accounts for this share of what CLSIM lacks.
 CHORD_SHARE = 0.7
+# A shorter interval is straight in float32, and a point nearer to its chord lies on it.
+SHORTEST_INTERVAL, ON_CHORD = 1e-5, 1e-7
+# A risk's violation is a share of its reading, or of this much where it reads about 0.
+LEAST_READING = 1e-3
 
 
 class Separation(NamedTuple):
     cut: cuts.Cut
     depth: Float[Array, ""]
+    """By how much the node's point breaks the cut."""
     cuts_off: Bool[Array, ""]
     """Whether the cut is needed, and excludes the node's point."""
     splits: Bool[Array, ""]
     mark: Float[Array, ""]
-    """Where to split the edge."""
-    error: Float[Array, ""]
-    """By what share the worst gauge is off."""
+    """Where to split the boundary."""
+    violation: Float[Array, ""]
+    """By what share the worst limit is broken."""
 
 
-def separate(
-    task: Task,
-    state: State,
-    goal: Goal,
-    node: Node,
-    found: Candidate,
-    readings: Float[Array, " convex"],
-    slopes_of: Callable[..., tuple[Float[Array, " assets"]]],
-) -> Separation:
-    """`readings` are the gauges of the portfolio `found`, and `slopes_of` is their pullback."""
-    (instance, program, _), region, stretch = task, node.region, state.tree.stretch
-    levels, height = readings / program.units, region.heights(region.normal)
-    missed, lacking = levels - node.ceilings, goal.aim - found.clsim
-    short = state.approaching | (found.clsim < instance.accepted)
-    error = jnp.where(short, lacking, 0) / jnp.maximum(goal.aim * (1 - goal.aim), 1e-6)
+def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separation:
+    (instance, relaxation, _), region, aim = task, node.region, node.goal.aim
+    point, clsim = node.iterate.point, rounding.portfolio.clsim
+    height = region.heights(region.normal)
+    is_short = state.seeks_clsim | (clsim < instance.accepted)
+    violation = jnp.where(is_short, aim - clsim, 0) / jnp.maximum(aim * (1 - aim), 1e-6)
+    splits = is_short & _blames_chord(task, state, node, rounding)
 
-    # What CLSIM would still lack if the distances were brought under the chord.
-    under = jnp.minimum(levels[:2], region.ceilings)
-    under *= jnp.minimum(height / jnp.maximum(dot(region.normal, under), 1e-30), 1)
-    by_chord = goal.aim - degree(under * program.units[:2], instance.problem.closeness_weight)
-    splits = short & (by_chord > CHORD_SHARE * lacking) & (2 * lacking > goal.aim - goal.threshold)
-    splits &= (state.tree.splits < SPLITS) & (stretch[1] - stretch[0] > 1e-5)
-    # The guide's points meet their rows less exactly than a vertex does.
-    least = 0 if state.guide is None else jnp.where(state.guide.leads, 1.5 * guide.EXCESS, 0)
-    lacks_chord = short & (dot(region.normal, node.ceilings[:2]) > height + least + 1e-7)
-
-    shares = jnp.where(short, region.normal * missed[:2] / jnp.maximum(height, 1e-9), 0)
-    point, tangents = node.answer.point, list(node.guide.tangents) if node.guide else []
-    known = dict(zip(instance.quadratic_limits.values(), tangents, strict=True))
-    for at, tangent in known.items():
-        missed = missed.at[at].set(dot(tangent, point))
+    shares = _understated(task, state, node, rounding, is_short)
     if instance.history.risks:
-        over = risk_slack(instance, readings) < -2 * ROUNDING
-        counts = over | ((instance.minimised > 0) & ~state.approaching)
-        risks = jnp.where(counts, missed[2:] / jnp.maximum(jnp.abs(levels[2:]), 1e-3), 0)
-        splits &= error > risks.max()
-        shares, error = jnp.concatenate([shares, risks]), jnp.maximum(error, risks.max())
+        splits &= violation > shares[2:].max()
+        violation = jnp.maximum(violation, shares[2:].max())
     worst = shares.argmax()
-    gauge = (jnp.arange(shares.size) == worst).astype(shares.dtype)
-    row = cuts.tangent(
-        program, slopes_of(gauge / program.units)[0], found.weights, levels[worst], gauge
-    )
-    for at, tangent in known.items():
-        row = jnp.where(worst == at, tangent, row)
-    cut = choose(lacks_chord, cuts.chord(program, region), cuts.scaled(row))
+
+    # Newton's points meet their rows less exactly than a vertex does.
+    noise = 0 if state.newton is None else jnp.where(state.newton.is_active, newton.CUT_NOISE, 0)
+    lacks_chord = is_short & (dot(region.normal, node.ceilings[:2]) > height + noise + ON_CHORD)
+    cut = choose(lacks_chord, cuts.chord(relaxation, region), _tangent(task, node, rounding, worst))
     depth = dot(cut.slopes, point) - jnp.where(lacks_chord, height, 0)
     return Separation(
         cut=cut,
         depth=depth,
-        cuts_off=~splits & (lacks_chord | (shares[worst] > 0)) & (depth > least),
+        cuts_off=~splits & (lacks_chord | (shares[worst] > 0)) & (depth > noise),
         splits=splits,
-        mark=cuts.split_mark(region, stretch, readings[:2]),
-        error=error,
+        mark=cuts.split_mark(region, state.tree.interval, rounding.readings[:2]),
+        violation=violation,
     )
+
+
+def _blames_chord(task: Task, state: State, node: Node, rounding: Rounding) -> Bool[Array, ""]:
+    """Whether CLSIM would still fall short with the distances under the chord, as cuts put them."""
+    region, goal, units, tree = node.region, node.goal, task.relaxation.units[:2], state.tree
+    under = jnp.minimum(rounding.readings[:2] / units, region.ceilings)
+    height = region.heights(region.normal)
+    under *= jnp.minimum(height / jnp.maximum(dot(region.normal, under), 1e-30), 1)
+    lack = goal.aim - rounding.portfolio.clsim
+    remaining = goal.aim - degree(under * units, task.instance.problem.closeness_weight)
+    can_split = (tree.splits < SPLITS) & (tree.interval[1] - tree.interval[0] > SHORTEST_INTERVAL)
+    return can_split & (remaining > CHORD_SHARE * lack) & (2 * lack > goal.aim - goal.threshold)
+
+
+def _understated(
+    task: Task, state: State, node: Node, rounding: Rounding, is_short: Bool[Array, ""]
+) -> Float[Array, " convex"]:
+    """By what share the cuts understate each convex limit that is broken or minimised."""
+    (instance, relaxation, _), region = task, node.region
+    levels = rounding.readings / relaxation.units
+    missed, height = levels - node.ceilings, region.heights(region.normal)
+    distances = jnp.where(is_short, region.normal * missed[:2] / jnp.maximum(height, 1e-9), 0)
+    if not instance.history.risks:
+        return distances
+    for at, tangent in _newton_tangents(task, node).items():
+        missed = missed.at[at].set(dot(tangent, node.iterate.point))
+    is_broken = risk_slack(instance, rounding.readings) < -2 * ROUNDING
+    counts = is_broken | ((instance.minimised > 0) & ~state.seeks_clsim)
+    risks = jnp.where(counts, missed[2:] / jnp.maximum(jnp.abs(levels[2:]), LEAST_READING), 0)
+    return jnp.concatenate([distances, risks])
+
+
+def _tangent(task: Task, node: Node, rounding: Rounding, limit: Array) -> cuts.Cut:
+    relaxation, units = task.relaxation, task.relaxation.units
+    marked = (jnp.arange(units.size) == limit).astype(units.dtype)
+    slopes, level = rounding.pullback(marked / units)[0], (rounding.readings / units)[limit]
+    row = cuts.tangent(relaxation, slopes, rounding.portfolio.weights, level, marked)
+    for at, tangent in _newton_tangents(task, node).items():
+        row = jnp.where(limit == at, tangent, row)
+    return cuts.scaled(row)
+
+
+def _newton_tangents(task: Task, node: Node) -> dict[int, Float[Array, " variables"]]:
+    """Those of the quadratic limits, by their place."""
+    tangents = list(node.newton.tangents) if node.newton else []
+    return dict(zip(task.instance.quadratic_limits.values(), tangents, strict=True))

@@ -6,74 +6,78 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.solution import OPTIMAL_GAP
-from jaxclsim.solvers.branch_and_cut import guide
+from jaxclsim.solvers.branch_and_cut import newton, safety_margin
 from jaxclsim.solvers.branch_and_cut.cuts import Pool
-from jaxclsim.solvers.branch_and_cut.guide import Guide
-from jaxclsim.solvers.branch_and_cut.pivot import Basis, first_basis
-from jaxclsim.solvers.branch_and_cut.rows import Program, first_matrix
+from jaxclsim.solvers.branch_and_cut.newton import Newton
+from jaxclsim.solvers.branch_and_cut.relaxation import Relaxation, first_matrix
+from jaxclsim.solvers.branch_and_cut.safety_margin import SafetyMargin
+from jaxclsim.solvers.branch_and_cut.simplex import Basis, first_basis
 from jaxclsim.solvers.branch_and_cut.tree import Tree, root
 from jaxclsim.solvers.instance import Instance
 from jaxclsim.solvers.judge import Candidate, no_result
 from jaxclsim.solvers.settings import GA
 
-# By whether the problem is curved, which makes a step many times dearer.
-STEPS_A_NODE = {False: 32, True: 8}
+# The steps for each of the solver's `nodes`. A curved problem's step costs four times as much.
+LINEAR_STEPS_A_NODE, CURVED_STEPS_A_NODE = 32, 8
 
 
 class Task(NamedTuple):
     """What stays the same during a search."""
 
     instance: Instance
-    program: Program
+    relaxation: Relaxation
     solver: GA
 
     @property
     def stop_gap(self) -> Float[Array, ""]:
         gap = self.solver.stop_gap
-        return jnp.asarray(OPTIMAL_GAP if gap is None else gap, self.program.scale.dtype)
+        return jnp.asarray(OPTIMAL_GAP if gap is None else gap, self.relaxation.scale.dtype)
 
     @property
     def budget(self) -> int:
         """The most steps to take."""
-        return STEPS_A_NODE[self.instance.is_curved] * self.solver.nodes
+        steps = CURVED_STEPS_A_NODE if self.instance.is_curved else LINEAR_STEPS_A_NODE
+        return steps * self.solver.nodes
 
 
 class State(NamedTuple):
     pool: Pool
     basis: Basis
-    guide: Guide | None
+    newton: Newton | None
+    """None unless a limit is quadratic."""
     tree: Tree
     incumbent: Candidate
     tangents: Float[Array, "convex assets"]
+    """See `Result`."""
     bound: Float[Array, ""]
-    approaching: Bool[Array, ""]
-    """Whether nothing feasible was found, and the search is now for the highest CLSIM."""
-    caution: Float[Array, ""]
-    """By what share to aim inside the curved limits, which tangents only ever approach."""
-    wary: Bool[Array, ""]
-    """Whether the node in hand needed more caution to give a portfolio at all."""
-    idle: Int[Array, ""]
-    """How long the node in hand has gone without progress."""
+    seeks_clsim: Bool[Array, ""]
+    """The second phase: nothing feasible was found, and the search is for the highest CLSIM."""
+    margin: SafetyMargin
+    stalled: Int[Array, ""]
+    """How long the current node has gone without progress."""
     steps: Int[Array, ""]
     done: Bool[Array, ""]
 
+    @property
+    def is_newton_active(self) -> Bool[Array, ""] | bool:
+        return self.newton is not None and self.newton.is_active
+
 
 def start(task: Task) -> State:
-    instance, program, _ = task
-    matrix, blank = first_matrix(instance, program), no_result(instance)
-    basis, first = first_basis(matrix), program.gain.size
+    instance, relaxation, _ = task
+    matrix, blank = first_matrix(instance, relaxation), no_result(instance)
+    basis, first = first_basis(matrix), relaxation.objective.size
     return State(
         pool=Pool(matrix, jnp.zeros((2, len(matrix)), matrix.dtype)),
-        basis=basis._replace(side=basis.side.at[first : first + program.units.size].set(1)),
-        guide=guide.blank(instance, matrix) if instance.quadratic_limits else None,
+        basis=basis._replace(side=basis.side.at[first : first + relaxation.units.size].set(1)),
+        newton=newton.blank(instance, matrix) if instance.quadratic_limits else None,
         tree=root(blank.incumbent.weights.size, matrix.dtype),
         incumbent=blank.incumbent,
         tangents=blank.tangents,
         bound=blank.bound,
-        approaching=jnp.bool_(False),
-        caution=task.stop_gap / 3 * float(instance.is_curved),
-        wary=jnp.bool_(False),
-        idle=jnp.int32(0),
+        seeks_clsim=jnp.bool_(False),
+        margin=safety_margin.first(instance, task.stop_gap),
+        stalled=jnp.int32(0),
         steps=jnp.int32(0),
         done=jnp.bool_(False),
     )

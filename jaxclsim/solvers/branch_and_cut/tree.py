@@ -1,7 +1,7 @@
 """The search tree, walked depth first, so that all of it is a level and a bound for each branch.
 
-There is a branch for each asset, which is fixed in or out, and a few more that split the edge at a
-mark, keeping the stretch after or before it.
+There is a branch for each asset, which is fixed in or out, and a few more that split the CLSIM
+boundary at a mark, keeping the interval after or before it.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,14 @@ from jaxtyping import Array, Bool, DTypeLike, Float, Int
 from jaxclsim.solvers.reductions import reduce_together
 
 SPLITS = 24
+
+
+class Branch(NamedTuple):
+    number: Int[Array, ""]
+    """That of an asset or a split, or -1 for none."""
+    choice: Int[Array, ""]
+    mark: Float[Array, ""]
+    """Where a split lies on the boundary."""
 
 
 class Tree(NamedTuple):
@@ -36,12 +44,16 @@ class Tree(NamedTuple):
         return jnp.abs(self.choice[-SPLITS:]).sum(dtype=jnp.int32)
 
     @property
-    def stretch(self) -> Float[Array, " 2"]:
-        """The first and the last position on the edge that the node covers."""
+    def interval(self) -> Float[Array, " 2"]:
+        """The first and the last position on the boundary that the node covers."""
         kept = self.choice[-SPLITS:]
         ends = jnp.where(kept > 0, self.marks, 0), jnp.where(kept < 0, -self.marks, -1)
         first, last = reduce_together(maxima=ends)
         return jnp.stack([first, -last])
+
+    @property
+    def is_exhausted(self) -> Bool[Array, ""]:
+        return self.depth < 0
 
     @property
     def whole_bound(self) -> Float[Array, ""]:
@@ -56,22 +68,26 @@ def root(assets: int, dtype: DTypeLike) -> Tree:
     return Tree(free, free - 1, other, jnp.zeros(SPLITS, dtype), jnp.int32(0), -none, none)
 
 
-def descend(
-    tree: Tree, branch: Int[Array, ""], choice: Int[Array, ""], mark: Float[Array, ""]
-) -> Tree:
-    """Take one side of a branch; a `branch` of -1 changes nothing."""
-    here = jnp.arange(tree.choice.size, dtype=jnp.int32) == branch
+def tighten(tree: Tree, bound: Float[Array, ""]) -> Tree:
+    """The tree with one more bound on its current node."""
+    return tree._replace(bound=jnp.minimum(tree.bound, bound))
+
+
+def descend(tree: Tree, branch: Branch) -> Tree:
+    """Take one side of a branch, if there is one."""
+    number, choice, mark = branch
+    here = jnp.arange(tree.choice.size, dtype=jnp.int32) == number
     return tree._replace(
         choice=jnp.where(here, choice, tree.choice),
         level=jnp.where(here, tree.depth, tree.level),
         other=jnp.where(here, tree.bound, tree.other),
         marks=jnp.where(here[-SPLITS:], mark, tree.marks),
-        depth=tree.depth + (branch >= 0).astype(jnp.int32),
+        depth=tree.depth + (number >= 0).astype(jnp.int32),
     )
 
 
-def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> tuple[Tree, Bool[Array, ""]]:
-    """Leave the node for the deepest side whose bound is above the cutoff, and say if none is."""
+def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> Tree:
+    """Leave the node for the deepest side whose bound is above the cutoff, if there is one."""
     top = reduce_together(maxima=[jnp.where(tree.other > cutoff, tree.level, -1)])[0]
     below, here = tree.level > top, (tree.level == top) & (top >= 0)
     pruned, bound = reduce_together(
@@ -82,7 +98,7 @@ def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> tuple[Tree, Bool[Array, "
         level=jnp.where(below, -1, tree.level),
         other=jnp.where(below | here, -jnp.inf, tree.other),
         marks=tree.marks,
-        depth=top + 1,
+        depth=jnp.where(top < 0, -1, top + 1),
         bound=bound,
         closed=jnp.maximum(tree.closed, jnp.maximum(tree.bound, pruned)),
-    ), top < 0
+    )

@@ -1,8 +1,8 @@
 """The dual simplex method, a pivot at a time, for few rows and bounds on every variable.
 
-The program is to maximise `gain @ z` with `matrix @ z = 0` and z within a box. With every variable
-bounded, any basis is a valid start and any prices give a true upper bound. So one basis is carried
-through all the programs of a search, and rounding cannot fake a proof.
+The program is to maximise `objective @ z` with `matrix @ z = 0` and z within a box. With every
+variable bounded, any basis is a valid start and any duals give a true upper bound. So one basis is
+carried through all the programs of a search, and rounding cannot fake a proof.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Basis(NamedTuple):
     side: Float[Array, " columns"]
     """1 at the upper bound, -1 at the lower, 0 in the basis."""
     point: Float[Array, " columns"]
-    prices: Float[Array, " rows"]
+    duals: Float[Array, " rows"]
 
 
 class Progress(NamedTuple):
@@ -42,7 +42,7 @@ class Progress(NamedTuple):
     basis: Basis
     reduced: Float[Array, " columns"]
     ray: Float[Array, " rows"]
-    """Prices that show a row to be beyond mending, or zeros."""
+    """Duals that show a row to be beyond mending, or zeros."""
 
 
 def first_basis(matrix: Float[Array, "rows columns"]) -> Basis:
@@ -62,15 +62,15 @@ def refresh(matrix: Float[Array, "rows columns"], basis: Basis) -> Basis:
 
 
 def price(
-    matrix: Float[Array, "rows columns"], gain: Float[Array, " columns"], basis: Basis
+    matrix: Float[Array, "rows columns"], objective: Float[Array, " columns"], basis: Basis
 ) -> Progress:
-    """Correct the prices, and rest each variable at the bound where it gains most."""
-    drift = (gain - dot(basis.prices, matrix))[basis.columns]
-    prices = basis.prices + dot(drift, basis.inverse)
-    reduced = gain - dot(prices, matrix)
-    wrong = basis.side * reduced < -resolution(gain) * (2 + jnp.abs(prices).sum())
-    basis = basis._replace(side=jnp.where(wrong, -basis.side, basis.side), prices=prices)
-    return Progress(basis, reduced, jnp.zeros_like(prices))
+    """Correct the duals, and rest each variable at the bound where it gains most."""
+    drift = (objective - dot(basis.duals, matrix))[basis.columns]
+    duals = basis.duals + dot(drift, basis.inverse)
+    reduced = objective - dot(duals, matrix)
+    wrong = basis.side * reduced < -resolution(objective) * (2 + jnp.abs(duals).sum())
+    basis = basis._replace(side=jnp.where(wrong, -basis.side, basis.side), duals=duals)
+    return Progress(basis, reduced, jnp.zeros_like(duals))
 
 
 def noise_of(norms: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -86,7 +86,7 @@ def locate(
     point = jnp.where(basis.side == 0, basis.point, resting)
     values = point[basis.columns] - dot(basis.inverse, dot(matrix, point))
     excess = values - jnp.clip(values, box.lower[basis.columns], box.upper[basis.columns])
-    # Dual steepest edge. The same norm says how much of an excess can be rounding.
+    # Dual steepest boundary. The same norm says how much of an excess can be rounding.
     norms = jnp.sqrt(jnp.sum(basis.inverse**2, axis=1))
     excess = jnp.where(jnp.abs(excess) > noise_of(norms), excess, 0)
     row = place_of(tagged(jnp.abs(excess) / jnp.maximum(norms, 1e-9)).max(), excess.size)
@@ -125,23 +125,23 @@ def pivot(matrix: Float[Array, "rows columns"], box: Box, progress: Progress) ->
         jnp.where(turns, turned, basis.inverse),
         jnp.where(index == jnp.where(turns, entering, -1), 0, side),
         basis.point,
-        basis.prices - cost * direction,
+        basis.duals - cost * direction,
     )
     return Progress(basis, progress.reduced + cost * slopes, jnp.where(turns, 0, -direction))
 
 
 def bound_at(
     matrix: Float[Array, "rows columns"],
-    gain: Float[Array, " columns"],
-    prices: Float[Array, " rows"],
+    objective: Float[Array, " columns"],
+    duals: Float[Array, " rows"],
     boxes: tuple[Box, ...],
 ) -> list[Float[Array, ""]]:
-    """For each box, a gain that no point in it exceeds, with an allowance for rounding."""
-    reduced = gain - dot(prices, matrix)
+    """For each box, a objective that no point in it exceeds, with an allowance for rounding."""
+    reduced = objective - dot(duals, matrix)
     levels = reduce_together(
         sums=[reduced * jnp.where(reduced > 0, box.upper, box.lower) for box in boxes]
     )
-    error = 2 * resolution(gain) * (1 + jnp.abs(prices).sum())
+    error = 2 * resolution(objective) * (1 + jnp.abs(duals).sum())
     # A basis that rounding has ruined proves nothing.
     return [jnp.where(jnp.isfinite(level + error), level + error, jnp.inf) for level in levels]
 
@@ -160,5 +160,5 @@ def _last_cost(
     return cost
 
 
-def is_blocked(progress: Progress) -> Bool[Array, ""]:
+def is_infeasible(progress: Progress) -> Bool[Array, ""]:
     return (progress.ray != 0).any()

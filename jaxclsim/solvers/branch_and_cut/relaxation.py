@@ -17,18 +17,18 @@ FEW_CUTS, MANY_CUTS = 5, 29
 CUT_RANGE = 4.0
 
 
-class Program(NamedTuple):
-    """Scaled to order 1: the objective is `offset + scale * gain @ segments`."""
+class Relaxation(NamedTuple):
+    """Scaled to order 1: the objective is `offset + scale * objective @ segments`."""
 
     breaks: Float[Array, "segments+1 assets"]
-    gain: Float[Array, "segments assets"]
+    objective: Float[Array, "segments assets"]
     rows: Float[Array, "rows segments*assets"]
     least: Float[Array, " rows"]
     most: Float[Array, " rows"]
     units: Float[Array, " convex"]
     """What each gauge is divided by."""
     cost: Float[Array, " convex"]
-    """What each gauge's ceiling takes from the gain."""
+    """What each gauge's ceiling takes from the objective."""
     offset: Float[Array, ""]
     scale: Float[Array, ""]
     floor: Float[Array, ""]
@@ -37,7 +37,7 @@ class Program(NamedTuple):
     """The least size against which a gap is measured."""
 
 
-def relax(instance: Instance) -> Program:
+def relax(instance: Instance) -> Relaxation:
     problem = instance.problem
     lower, upper, values = problem.min_weight, problem.max_weight, problem.expected_returns
     previous, dtype = problem.previous_weights, values.dtype
@@ -60,25 +60,25 @@ def relax(instance: Instance) -> Program:
     if problem.groups is not None:
         rows += zip(problem.groups, problem.group_min, problem.group_max, strict=True)
 
-    # Measured from the K-th best asset, just the best K gain, which is a good first basis.
+    # Measured from the K-th best asset, just the best K objective, which is a good first basis.
     ranked = jnp.sort(jnp.where(upper > 0, values, values.min()))
     offset = ranked[-jnp.maximum(instance.required, 1)]
-    gain = jnp.broadcast_to(values - offset, ends.shape)
+    objective = jnp.broadcast_to(values - offset, ends.shape)
     if previous is not None:
         buying = jnp.where(ends <= previous[None], -1, 1).astype(dtype)
-        gain -= problem.trading_cost[None] * buying
+        objective -= problem.trading_cost[None] * buying
         offset -= jnp.sum(problem.trading_cost * previous)
         if problem.max_turnover is not None:
             rows.append((buying, -1.01, jnp.minimum(problem.max_turnover - previous.sum(), 1.01)))
     # A risk that is minimised takes the place of all that.
     units, usual = jnp.maximum(instance.reach, 1e-6), problem.minimised < 0
-    gain, offset = jnp.where(usual, gain, 0), jnp.where(usual, offset, 0)
+    objective, offset = jnp.where(usual, objective, 0), jnp.where(usual, offset, 0)
     cost = jnp.pad(instance.minimised * units[2:], (2, 0))
-    scale = jnp.maximum(jnp.ptp(gain) + cost.sum(), 1e-3 * jnp.abs(offset))
+    scale = jnp.maximum(jnp.ptp(objective) + cost.sum(), 1e-3 * jnp.abs(offset))
     scale = jnp.where(scale > 0, scale, 1)
-    return Program(
+    return Relaxation(
         breaks=breaks,
-        gain=gain / scale,
+        objective=objective / scale,
         rows=jnp.stack([jnp.broadcast_to(row, ends.shape).ravel() for row, _, _ in rows]),
         least=jnp.array([row[1] for row in rows], dtype),
         most=jnp.array([row[2] for row in rows], dtype),
@@ -86,24 +86,26 @@ def relax(instance: Instance) -> Program:
         cost=cost / scale,
         offset=offset,
         scale=scale,
-        floor=offset + gain.min() - cost.sum() - scale / 100,
+        floor=offset + objective.min() - cost.sum() - scale / 100,
         spread=jnp.ptp(values) / 10,
     )
 
 
-def first_matrix(instance: Instance, program: Program) -> Float[Array, "rows columns"]:
+def first_matrix(instance: Instance, relaxation: Relaxation) -> Float[Array, "rows columns"]:
     """The program's rows, then ones that never bind, for cuts."""
-    cuts = min(MANY_CUTS, program.gain.shape[1] + 6) if instance.is_curved else FEW_CUTS
-    idle = jnp.broadcast_to(-CUT_RANGE / 2 * program.rows[:1], (cuts, program.gain.size))
-    body = jnp.pad(jnp.concatenate([program.rows, idle]), ((0, 0), (0, program.units.size)))
+    cuts = min(MANY_CUTS, relaxation.objective.shape[1] + 6) if instance.is_curved else FEW_CUTS
+    idle = jnp.broadcast_to(-CUT_RANGE / 2 * relaxation.rows[:1], (cuts, relaxation.objective.size))
+    body = jnp.pad(jnp.concatenate([relaxation.rows, idle]), ((0, 0), (0, relaxation.units.size)))
     return jnp.concatenate([body, -jnp.eye(len(body), dtype=body.dtype)], axis=1)
 
 
-def segments_of(program: Program, weights: Float[Array, " assets"]) -> Float[Array, " columns"]:
-    starts, ends = program.breaks[:-1], program.breaks[1:]
+def segments_of(
+    relaxation: Relaxation, weights: Float[Array, " assets"]
+) -> Float[Array, " columns"]:
+    starts, ends = relaxation.breaks[:-1], relaxation.breaks[1:]
     return (jnp.clip(weights[None], starts, ends) - starts).ravel()
 
 
-def weights_of(program: Program, point: Float[Array, " columns"]) -> Float[Array, " assets"]:
-    first, *rest = jnp.split(point[: program.gain.size], len(program.gain))
+def weights_of(relaxation: Relaxation, point: Float[Array, " columns"]) -> Float[Array, " assets"]:
+    first, *rest = jnp.split(point[: relaxation.objective.size], len(relaxation.objective))
     return sum(rest, first)

@@ -1,0 +1,151 @@
+"""One Newton step on a program whose rows may be curved, with a guess of what holds it in place.
+
+The guess is mended first: what has left its bounds is held at them, and what is held at a dual of
+the wrong sign is let go. From a nearby solution two or three steps are enough, but they can cycle.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxclsim.solvers import loops
+from jaxclsim.solvers.branch_and_cut.relaxation import Relaxation, weights_of
+from jaxclsim.solvers.branch_and_cut.simplex import Box
+from jaxclsim.solvers.instance import dot
+
+# The most variables that a step moves, and rows that it holds. Few portfolios have more free.
+MOVED, HELD = 44, 19
+# A value this near to a bound is at it, and a smaller reduced cost is rounding.
+AT_BOUND, LEAST_REDUCED_COST = 2e-7, 1e-6
+# Damping gives a step also where the guess leaves no single solution. It is a share of the largest
+# curvature, taken to be at least the first: for the weights, the ceilings and the rows.
+LEAST_CURVATURE, WEIGHT_DAMPING, CEILING_DAMPING, ROW_DAMPING = 1e-3, 1e-4, 3e-3, 1e-4
+# This share of its own pivot keeps a row that repeats others from ruining the elimination.
+PIVOT_DAMPING = 3e-6
+# A step may change the duals by twice the largest, which counts as at least the first. A curved
+# row's own counts as at least the second. Beyond the third a node is proved empty already.
+LEAST_LARGEST_DUAL, LEAST_CURVED_DUAL, HIGHEST_DUAL = 0.3, 0.1, 1e5
+
+
+class Guess(NamedTuple):
+    point: Float[Array, " variables"]
+    duals: Float[Array, " rows"]
+    sides: Float[Array, " rows"]
+    """1 for a row held at its upper bound, -1 at its lower, and else 0."""
+
+
+class Hessian(NamedTuple):
+    """Minus the Lagrangian's Hessian: `scale * products` of the weights, plus a diagonal."""
+
+    products: Float[Array, "assets assets"] | None
+    scale: Float[Array, ""]
+    diagonal: Float[Array, " variables"]
+
+
+def step(
+    relaxation: Relaxation,
+    body: Float[Array, "rows variables"],
+    objective: Float[Array, " variables"],
+    boxes: tuple[Box, Box],
+    lagrangian: Hessian,
+    guess: Guess,
+    curved: int,
+) -> Guess:
+    """`boxes` bound the variables and the rows, of which the last few are `curved`."""
+    (box, limits), (point, duals, sides), dtype = boxes, guess, objective.dtype
+    values = dot(body, point)
+    over, under = values > limits.upper + AT_BOUND, values < limits.lower - AT_BOUND
+    broken = over.astype(dtype) - under.astype(dtype)
+    sides = jnp.where(sides == 0, broken, jnp.where(sides * duals > 0, sides, 0))
+    sides = jnp.where(limits.lower == limits.upper, 1, sides)
+    duals = jnp.where(sides == 0, 0, duals)
+    reduced = objective - dot(duals, body)
+    start, free = _released(relaxation, box, point, reduced)
+
+    size, assets = relaxation.objective.size, relaxation.objective.shape[1]
+    is_ceiling = jnp.arange(point.size) >= size
+    slots = _highest(jnp.where(free, jnp.where(is_ceiling, jnp.inf, jnp.abs(reduced)), -1), MOVED)
+    rows = _highest(jnp.where(sides != 0, jnp.where(duals == 0, 1, jnp.abs(duals)), -1), HELD)
+    moves, held, asset = free[slots], sides[rows] != 0, slots % assets
+    weighs = moves & (slots < size)
+    force = (reduced - lagrangian.diagonal * (start - point))[slots]
+    hessian = jnp.diag(lagrangian.diagonal[slots])
+    if lagrangian.products is not None:
+        pull = dot(lagrangian.products, weights_of(relaxation, start - point))
+        force -= jnp.where(weighs, lagrangian.scale * pull[asset], 0)
+        block = lagrangian.scale * lagrangian.products[asset[:, None], asset[None]]
+        hessian += jnp.where(weighs[:, None] & weighs[None], block, 0)
+    typical = jnp.maximum(jnp.diagonal(hessian).max(), LEAST_CURVATURE)
+    hessian += jnp.diag(typical * jnp.where(weighs, WEIGHT_DAMPING, CEILING_DAMPING).astype(dtype))
+    lack = jnp.where(sides > 0, limits.upper, limits.lower) - dot(body, start)
+    # A curved row may be out of reach. So it gives way where its dual would more than double.
+    give = jnp.maximum(-lack, 0) / jnp.maximum(duals, LEAST_CURVED_DUAL)
+    move, change = _balanced(
+        hessian,
+        jnp.where(moves, force, 0),
+        jnp.where(held[:, None] & moves[None], body[rows[:, None], slots[None]], 0),
+        jnp.where(held, lack[rows], 0),
+        ROW_DAMPING / typical + jnp.where(rows >= len(body) - curved, give[rows], 0),
+        2 * jnp.maximum(jnp.abs(duals).max(), LEAST_LARGEST_DUAL),
+    )
+    duals = jnp.clip(duals.at[rows].add(change), -HIGHEST_DUAL, HIGHEST_DUAL)
+    return Guess(start.at[slots].add(jnp.clip(move, -1, 1)), duals, sides)
+
+
+def _released(
+    relaxation: Relaxation,
+    box: Box,
+    point: Float[Array, " variables"],
+    reduced: Float[Array, " variables"],
+) -> tuple[Float[Array, " variables"], Bool[Array, " variables"]]:
+    """The point put back in its box, and the variables that may move: at most one an asset."""
+    size, assets, inside = (
+        relaxation.objective.size,
+        relaxation.objective.shape[1],
+        jnp.clip(point, *box),
+    )
+    # A weight that has left its segment stops at the end of it only if its cost changes there.
+    kinked = reduced[:assets] - reduced[size - assets : size] > LEAST_REDUCED_COST
+    weights = jnp.where(kinked, weights_of(relaxation, inside), weights_of(relaxation, point))
+    place = jnp.concatenate([(weights[None] - relaxation.breaks[:-1]).ravel(), point[size:]])
+    above, below = place - box.lower, box.upper - place
+    free = (above > AT_BOUND) | ((above > -AT_BOUND) & (reduced > LEAST_REDUCED_COST))
+    free &= (below > AT_BOUND) | ((below > -AT_BOUND) & (reduced < -LEAST_REDUCED_COST))
+    free &= (box.upper > box.lower) & (jnp.abs(inside - point) <= AT_BOUND)
+    return jnp.clip(place, *box), free
+
+
+def _balanced(
+    hessian: Float[Array, "moved moved"],
+    force: Float[Array, " moved"],
+    normals: Float[Array, "held moved"],
+    lack: Float[Array, " held"],
+    damping: Float[Array, " held"],
+    most: Float[Array, ""],
+) -> tuple[Float[Array, " moved"], Float[Array, " held"]]:
+    """The move that makes up what the rows lack, and the change in duals, of at most `most`."""
+    size, dtype = force.size, force.dtype
+    damping += PIVOT_DAMPING * dot(normals**2, 1 / jnp.diagonal(hessian))
+    system = jnp.block(
+        [[hessian, normals.T, force[:, None]], [normals, -jnp.diag(damping), lack[:, None]]]
+    )
+
+    # Not by LAPACK: jaxlib's batched calls can deadlock when several threads run programs.
+    def eliminate(place: Int[Array, ""], system: Float[Array, "unknowns unknowns+1"]) -> Array:
+        own = (jnp.arange(len(system), dtype=place.dtype) == place).astype(dtype)
+        column, row = lax.optimization_barrier(
+            (system[:, place] - own, system[place] / system[place, place])
+        )
+        return system - column[:, None] * row[None]
+
+    system = loops.fori_loop(0, size, eliminate, system)
+    moves = system[:size, size:]
+    change = loops.fori_loop(0, lack.size, eliminate, system[size:, size:])[:, -1]
+    change *= most / jnp.maximum(jnp.abs(change).max(), most)
+    return moves[:, -1] - dot(moves[:, :-1], change), change
+
+
+def _highest(scores: Float[Array, " size"], count: int) -> Int[Array, " count"]:
+    return lax.top_k(scores.astype(jnp.float32), min(count, scores.size))[1]

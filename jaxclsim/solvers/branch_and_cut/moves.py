@@ -1,0 +1,117 @@
+"""Choosing a step's move: to add a cut, to split the boundary, to fix an asset, or to backtrack."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxclsim.solvers.branch_and_cut import cuts, safety_margin
+from jaxclsim.solvers.branch_and_cut.node import Node
+from jaxclsim.solvers.branch_and_cut.rounding import Rounding
+from jaxclsim.solvers.branch_and_cut.safety_margin import SafetyMargin
+from jaxclsim.solvers.branch_and_cut.separation import Separation, separate
+from jaxclsim.solvers.branch_and_cut.state import State, Task
+from jaxclsim.solvers.branch_and_cut.tree import Branch
+
+# Pruning leaves this share of the gap, so that rounding cannot push the final gap over it.
+GAP_USED = 0.98
+# A node is given up, and its bound kept, after this many steps with no move, or two once solved.
+MOST_STALLED = 100
+# With an asset held in part, violations below these are left to the branches, which move the point.
+SLIGHT_CUT, SLIGHT_SPLIT = 1e-3, 0.02
+
+
+class Move(NamedTuple):
+    """At most one of a cut, a branch and a backtrack. With none, the pivots go on."""
+
+    cut: cuts.Placement
+    branch: Branch
+    backtracks: Bool[Array, ""]
+    cutoff: Float[Array, ""]
+    """Nodes whose bound is no higher are pruned."""
+    margin: SafetyMargin
+    stalled: Int[Array, ""]
+
+    @property
+    def changes_node(self) -> Bool[Array, ""]:
+        return (self.cut.row >= 0) | (self.branch.number >= 0) | self.backtracks
+
+
+def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Move:
+    (instance, relaxation, _), iterate, portfolio = task, node.iterate, rounding.portfolio
+    bound = jnp.minimum(state.tree.bound, node.bound)
+    tolerance = _tolerance(task, state, node.goal.gap, bound)
+    cutoff = jnp.where(
+        state.incumbent.violation == 0, state.incumbent.objective + tolerance, -jnp.inf
+    )
+    is_pruned = bound <= cutoff
+    is_ready = ~is_pruned & (
+        iterate.is_optimal | (iterate.is_near & (portfolio.objective > cutoff))
+    )
+
+    separation = separate(task, state, node, rounding)
+    slight = jnp.where(separation.splits, SLIGHT_SPLIT, SLIGHT_CUT * float(instance.is_curved))
+    separates = is_ready & ~(rounding.is_fractional & (separation.violation < slight))
+    by_newton = state.is_newton_active
+    cut = cuts.place_cut(
+        relaxation,
+        state.pool,
+        node.basis,
+        node.box,
+        separation.cut,
+        separation.depth,
+        separates & separation.cuts_off,
+        jnp.where(by_newton, jnp.maximum(iterate.duals, 0), 0),
+    )
+    splits = separates & separation.splits
+    fixes = is_ready & rounding.is_fractional & (cut.row < 0) & ~splits
+    has_moved = (cut.row >= 0) | splits | fixes | (state.seeks_clsim & rounding.improves)
+
+    # A solved node whose point breaks a limit that no cut can enforce needs a wider margin.
+    has_failed = iterate.is_optimal & ~is_pruned & ~has_moved & ~state.seeks_clsim
+    has_failed &= (by_newton | (separation.violation > 0)) & (portfolio.violation > 0)
+    is_settled = iterate.is_optimal | iterate.is_infeasible
+    cost = jnp.where(state.seeks_clsim, 0, iterate.margin_cost * relaxation.scale)
+    margin, has_changed = safety_margin.adapt(
+        instance,
+        state.margin,
+        node.goal.gap,
+        cost / jnp.maximum(tolerance, 1e-30),
+        is_settled & ~is_pruned,
+        has_failed,
+    )
+
+    stalled = state.stalled + jnp.where(is_settled, MOST_STALLED // 2, 1)
+    stalled = jnp.where(has_moved | has_changed, 0, stalled)
+    backtracks = is_pruned | (stalled >= MOST_STALLED)
+    return Move(
+        cut=cut,
+        branch=_branch(state, rounding, separation, fixes, splits),
+        backtracks=backtracks,
+        cutoff=cutoff,
+        margin=margin._replace(was_raised=margin.was_raised & ~backtracks),
+        stalled=jnp.where(backtracks, 0, stalled),
+    )
+
+
+def _tolerance(
+    task: Task, state: State, gap: Float[Array, ""], bound: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The gap in the objective's units. With no incumbent, it is measured against the bound."""
+    known = jnp.where(jnp.isfinite(bound), bound, 0)
+    size = jnp.where(state.incumbent.violation == 0, state.incumbent.objective, known)
+    return GAP_USED * gap * jnp.maximum(jnp.abs(size), task.relaxation.spread)
+
+
+def _branch(
+    state: State,
+    rounding: Rounding,
+    separation: Separation,
+    fixes: Bool[Array, ""],
+    splits: Bool[Array, ""],
+) -> Branch:
+    """A split goes first to the shorter part of the interval, whose chord is the tighter."""
+    tree, mark = state.tree, separation.mark
+    shorter = jnp.where(2 * mark > tree.interval.sum(), 1, -1).astype(jnp.int32)
+    number = jnp.where(splits, tree.fixed.size + tree.splits, jnp.where(fixes, rounding.asset, -1))
+    return Branch(number, jnp.where(splits, shorter, rounding.choice), mark)
