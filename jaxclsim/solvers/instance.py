@@ -13,6 +13,9 @@ from jaxclsim.model.problem import RiskProblem
 from jaxclsim.model.risk import LIMITS, ceiling_of, risk_size
 from jaxclsim.solvers.reduction import History, Profiles, Reduced
 
+# Rounding may overstate CLSIM by this much, which is half of what the manual allows.
+CLSIM_ROUNDING = 5e-6
+
 
 class Instance(NamedTuple):
     """A reduced problem, with what follows from it."""
@@ -58,7 +61,8 @@ class Instance(NamedTuple):
     def accepted(self) -> Float[Array, ""]:
         """The least CLSIM, as computed here, that counts as meeting the threshold."""
         allowance = 8 * resolution(self.reach)
-        return jnp.minimum(self.problem.min_clsim + self.margin / 8, 1 - 2 * allowance)
+        above = jnp.maximum(self.margin / 8 - CLSIM_ROUNDING, resolution(self.reach))
+        return jnp.minimum(self.problem.min_clsim + above, 1 - 2 * allowance)
 
     @property
     def ceilings(self) -> Float[Array, " risks"]:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
-from jaxclsim.model.solution import HISTORY_ROWS
+from jaxclsim.model.solution import HISTORY_ROWS, relative_gap
 from jaxclsim.solvers.instance import (
     Instance,
     convex_limits,
@@ -111,6 +111,15 @@ def excess(
         + jnp.maximum(-risk_slack(instance, readings) - 2 * ROUNDING, 0).sum()
         + jnp.maximum(miscount, 0).astype(weights.dtype)
     )
+
+
+def proved_gap(
+    instance: Instance, incumbent: Candidate, bound: Float[Array, ""]
+) -> Float[Array, ""]:
+    """It is infinite with no bound or no feasible portfolio."""
+    known = (incumbent.violation == 0) & jnp.isfinite(bound)
+    found, bound = (jnp.where(known, each, 0) for each in (incumbent.objective, bound))
+    return jnp.where(known, relative_gap(found, bound, instance.problem.expected_returns), jnp.inf)
 
 
 def better(first: Candidate, second: Candidate) -> Candidate:

@@ -1,20 +1,22 @@
 """The search of a whole batch: branch and cut in lanes, then evolution for what is left open."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, PRNGKeyArray
 
+from jaxclsim.model.arrays import is_traced, rebuild
 from jaxclsim.model.problem import RiskProblem
 from jaxclsim.model.solution import Solution, Status
 from jaxclsim.solvers.batch import sizing
 from jaxclsim.solvers.batch.lanes import Runs, Work, widths_of, work_through
-from jaxclsim.solvers.branch_and_cut import rounds
-from jaxclsim.solvers.branch_and_cut.relaxation import relax
+from jaxclsim.solvers.branch_and_cut.passes import branch_and_cut
 from jaxclsim.solvers.genetic import evolution, paper
 from jaxclsim.solvers.instance import Instance, is_curved
-from jaxclsim.solvers.judge import Result, judge, no_result
+from jaxclsim.solvers.judge import Result, choose, judge, no_result
 from jaxclsim.solvers.settings import GA, PaperGA
 
 
@@ -49,10 +51,7 @@ def search(runs: Runs) -> Result:
     elif solver.nodes and instance.objective is None:
         # The engine's bound holds without the user's constraint, and so with it too.
         plain = instance._replace(constraint=None)
-        programs = runs.each(lambda run: relax(run.instance))
-        tasks = rounds.Task(plain, runs.shaped(programs), solver)
-        widths = widths_of(lanes, runs.size)
-        results = work_through(rounds.WORK, Runs(tasks, runs.shape), wanted, results, widths)
+        results = branch_and_cut(Runs((plain, solver), runs.shape), wanted, results, lanes)
     results, left = runs.each(
         lambda run, result: evolution.take_over(run.instance, run.solver, result), results
     )
@@ -63,6 +62,28 @@ def search(runs: Runs) -> Result:
     return work_through(evolution.WORK, evolving, wanted & left, results, few)
 
 
+def in_stages(
+    launch: Callable[[GA | PaperGA, Solution | None], Solution],
+    problem: RiskProblem,
+    solver: GA | PaperGA,
+) -> Solution:
+    """The solution of a run or a batch, with evolution compiled only if some run is left to it.
+
+    `launch` solves with a solver, going on from what was found earlier, if anything.
+    """
+    if not can_wait(problem, solver):
+        return launch(solver, None)
+    found = launch(rebuild(solver, generations=0), None)
+    if not (left := np.asarray(left_open(found, solver))).any():
+        return found
+    evolved = launch(solver, found)
+
+    def merged(new: Any, old: Any) -> Any:
+        return np.where(left.reshape(left.shape + (1,) * (new.ndim - 1)), new, old)
+
+    return evolved if left.all() else jax.tree.map(merged, evolved, found)
+
+
 def can_wait(problem: RiskProblem, solver: GA | PaperGA) -> bool:
     """Whether evolution is seldom due, so that it is better compiled only when it is."""
     if isinstance(solver, PaperGA) or solver.objective or solver.constraint:
@@ -70,16 +91,20 @@ def can_wait(problem: RiskProblem, solver: GA | PaperGA) -> bool:
     return solver.stop_gap is not None and solver.nodes > 0 and _evolves(solver, problem)
 
 
-def left_open(found: Solution, solver: Any) -> Bool[np.ndarray, "..."]:
+def left_open(found: Solution, solver: Any) -> Bool[Any, "..."]:
     """The runs for which evolution is due, after a search without it."""
-    status, gap, bound = map(np.asarray, (found.status, found.gap, found.bound))
-    return np.asarray(evolution.is_due(solver, gap, bound)) & (status != Status.INVALID)
+    figures = found.status, found.gap, found.bound
+    status, gap, bound = figures if is_traced(figures) else map(np.asarray, figures)
+    return evolution.is_due(solver, gap, bound) & (status != int(Status.INVALID))
 
 
 def _resumed(run: Run, blank: Result) -> Result:
     assert run.earlier is not None
-    best = judge(run.instance, run.earlier.weights)
-    return blank._replace(incumbent=best, bound=run.earlier.bound, history=run.earlier.history)
+    found = judge(run.instance, run.earlier.weights)
+    # Judged by another program, a portfolio on the very boundary could round to the other side.
+    kept = found._replace(clsim=run.earlier.clsim, violation=jnp.zeros_like(found.violation))
+    incumbent = choose(run.earlier.feasible, kept, found)
+    return blank._replace(incumbent=incumbent, bound=run.earlier.bound, history=run.earlier.history)
 
 
 def _evolves(solver: GA, problem: RiskProblem) -> bool:

@@ -24,7 +24,7 @@ from jaxclsim.solvers.gradients import pinned
 from jaxclsim.solvers.instance import Instance, convex_limits, objective_of, prepare
 from jaxclsim.solvers.judge import BROKEN_LIMIT, Result, choose
 from jaxclsim.solvers.reduction import History, Reduced, precision_of, reduce_problem
-from jaxclsim.solvers.search import Run, can_wait, left_open, search
+from jaxclsim.solvers.search import Run, in_stages, search
 from jaxclsim.solvers.settings import GA, PaperGA
 
 DEFAULT_SOLVER = GA()
@@ -35,11 +35,10 @@ def solve(key: PRNGKeyArray, problem: Problem, solver: GA | PaperGA = DEFAULT_SO
     check_arguments(problem, solver)
     reduced = reduce_problem(problem, precision_of(problem))
     key, solver = as_keys("key", key, 0), compiled_form(solver)
-    program = compiling.jitted(run, compiling.options())
-    if not (compiling.is_outermost() and can_wait(reduced.problem, solver)):
-        return program(key, reduced, solver)
-    found = program(key, reduced, rebuild(solver, generations=0))
-    return program(key, reduced, solver, found) if left_open(found, solver) else found
+    launch = partial(compiling.jitted(run, compiling.options()), key, reduced)
+    if not compiling.is_outermost():
+        return launch(solver, None)
+    return in_stages(launch, reduced.problem, solver)
 
 
 def run(

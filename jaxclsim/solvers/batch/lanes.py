@@ -17,7 +17,8 @@ from jaxclsim.solvers.judge import choose
 
 T = TypeVar("T")
 
-NARROWING = 16
+# The last hard runs move to about this many times fewer lanes, in multiples of the second.
+NARROWING, WHOLE = 16, 8
 
 
 class Runs(NamedTuple):
@@ -55,7 +56,7 @@ class Runs(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Three functions of one run's inputs."""
+    """Three functions of one run's inputs, and one of all lanes."""
 
     start: Callable[..., Any]
     """Of the answer so far too. It gives a state, and is paid for in every round."""
@@ -63,20 +64,28 @@ class Work(NamedTuple):
     """Of the state too. It gives the state a round later, and whether the run has ended."""
     answer: Callable[..., Any]
     """Of the state too."""
+    share: Callable[[Any], tuple[Any, Bool[Array, " lanes"]]] | None = None
+    """Of all states after a round. It gives them again, and says anew which have ended."""
 
 
 def widths_of(lanes: int, runs: int) -> tuple[int, ...]:
     """So many lanes, and then a few for the last hard runs if most would stand idle."""
     lanes = min(lanes, runs)
-    return (lanes, lanes // NARROWING) if lanes >= 4 * NARROWING else (lanes,)
+    return (lanes, -(-lanes // (NARROWING * WHOLE)) * WHOLE) if lanes >= 4 * NARROWING else (lanes,)
 
 
 def work_through(
-    work: Work, runs: Runs, wanted: Bool[Array, " runs"], answers: T, widths: tuple[int, ...]
+    work: Work,
+    runs: Runs,
+    wanted: Bool[Array, " runs"],
+    answers: T,
+    widths: tuple[int, ...],
+    team: Int[Array, ""] | int = 1,
 ) -> T:
     """The answers, with those of the wanted runs worked out.
 
-    Once the runs still going fit the next of the `widths`, they move to so many lanes.
+    Once the runs still going fit the next of the `widths`, they move to so many lanes. Each run has
+    a `team` of neighbouring lanes, which must end together. Their number must divide every width.
     """
     none = runs.size
     queue = jnp.nonzero(wanted, size=none + 1, fill_value=none)[0].astype(jnp.int32)
@@ -88,15 +97,17 @@ def work_through(
     def one_round(carry: tuple) -> tuple:
         states, rows, taken, answers = carry
         free = rows == none
-        places = taken + jnp.cumsum(free, dtype=jnp.int32) - 1
+        places = taken + (jnp.cumsum(free, dtype=jnp.int32) - 1) // team
         rows = jnp.where(free, queue[jnp.minimum(places, none)], rows)
         # A lane with nothing to do repeats a run, and its answer is dropped.
         shown = jnp.where(rows == none, queue[0], rows)
         states = jax.vmap(choose)(free, begin(shown, answers), states)
         states, ended = runs.map(work.advance, shown, states)
+        if work.share is not None:
+            states, ended = work.share(states)
         found, to = runs.map(work.answer, shown, states), jnp.where(ended, rows, none)
         answers = jax.tree.map(lambda old, new: old.at[to].set(new, mode="drop"), answers, found)
-        taken = jnp.minimum(taken + free.sum(dtype=jnp.int32), count)
+        taken = jnp.minimum(taken + free.sum(dtype=jnp.int32) // team, count)
         return states, jnp.where(ended, none, rows), taken, answers
 
     rows, taken = jnp.full(widths[0], none, jnp.int32), jnp.int32(0)
@@ -106,7 +117,7 @@ def work_through(
 
         def unfinished(carry: tuple, following: int = following) -> Bool[Array, ""]:
             _, rows, taken, _ = carry
-            return count - taken + (rows < none).sum(dtype=jnp.int32) > following
+            return (count - taken) * team + (rows < none).sum(dtype=jnp.int32) > following
 
         carry = states, rows, taken, answers
         states, rows, taken, answers = loops.while_loop(unfinished, one_round, carry)

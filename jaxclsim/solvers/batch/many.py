@@ -24,7 +24,7 @@ from jaxclsim.solvers.batch.checkpoint import Checkpoint
 from jaxclsim.solvers.batch.chunks import COUNTS, Chunks, ReducedChunks
 from jaxclsim.solvers.batch.padding import can_pad, padded, padded_history
 from jaxclsim.solvers.reduction import History, Reduced
-from jaxclsim.solvers.search import can_wait, left_open
+from jaxclsim.solvers.search import in_stages
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.solvers.solve import (
     DEFAULT_SOLVER,
@@ -34,9 +34,6 @@ from jaxclsim.solvers.solve import (
     run_many,
     solve,
 )
-
-# The keys' data, the runs, and what was found for them earlier, if anything.
-Chunk = tuple[np.ndarray, Reduced, Solution | None]
 
 
 def solve_many(
@@ -83,12 +80,13 @@ def solve_chunks(
     common = common and padded_history(common) if can_pad(solver) else common
     launcher = devices.launcher(mesh, program(key_type), str(key_type), common)
 
-    def launch(chunk: Chunk, size: int, solver: Any) -> Solution:
-        return Solution._make(launcher(chunk, size, solver))
-
     def compute(key_data: np.ndarray, runs: Reduced) -> Solution:
-        chunk = key_data, padded(runs) if can_pad(solver) else runs, None
-        found = _staged(launch, chunk, size, solver)
+        runs = padded(runs) if can_pad(solver) else runs
+
+        def launch(solver: GA | PaperGA, earlier: Solution | None) -> Solution:
+            return Solution._make(launcher((key_data, runs, earlier), size, solver))
+
+        found = in_stages(launch, runs.problem, solver)
         return found._replace(weights=found.weights[:, :assets])
 
     def work(rows: Int[np.ndarray, " runs"]) -> Sequence[np.ndarray]:
@@ -124,18 +122,6 @@ def program(key_type: Any) -> Callable[..., Solution]:
         return run_many(keys, runs, history, solver, real, earlier)
 
     return share
-
-
-def _staged(launch: Callable[..., Solution], chunk: Chunk, size: int, solver: Any) -> Solution:
-    """A chunk's answers, with evolution compiled only if some run is left to it."""
-    if not can_wait(chunk[1].problem, solver):
-        return launch(chunk, size, solver)
-    found = launch(chunk, size, rebuild(solver, generations=0))
-    if (left := left_open(found, solver)).any():
-        rest = jax.tree.map(lambda leaf: leaf[left], (*chunk[:2], found))
-        for whole, part in zip(found, launch(rest, size, solver), strict=True):
-            whole[left] = part
-    return found
 
 
 def _checked(problem: Problem, count: int, batched: dict[str, Any]) -> dict[str, Any]:

@@ -20,9 +20,9 @@ ACCELERATOR_SHARE = 1 / 4
 # That of a small card, for an accelerator that does not report its own.
 ASSUMED_MEMORY = 2**34
 
-# A step of a linear problem is so short that calling its kernels is most of the cost, and lanes
-# share that. A curved one gains nothing from them on a CPU, where an idle lane costs a full step.
-CPU_LINEAR_LANES, CPU_CURVED_LANES = 8, 1
+# On a CPU, lanes share the cost of calling a step's kernels and of reading the history of CLSIM.
+# Under `area` with a limit on risk they gain nothing, and an idle lane costs a full step.
+CPU_LANES, CPU_RISK_LANES = 8, 1
 ACCELERATOR_LANES = 1024
 # A population is a batch already, so evolution takes one run for this many lanes.
 LANES_A_POPULATION = 16
@@ -93,7 +93,7 @@ def lanes_of(solver: GA | PaperGA, problem: RiskProblem, needs: Footprint) -> in
     """
     if isinstance(solver, GA) and solver.lanes is not None:
         return solver.lanes
-    on_cpu = CPU_CURVED_LANES if is_curved(problem) else CPU_LINEAR_LANES
+    on_cpu = CPU_RISK_LANES if is_curved(problem) and problem.measure == "area" else CPU_LANES
     return min(on_cpu if compiling.on_cpu() else ACCELERATOR_LANES, runs_that_fit(needs.lane))
 
 

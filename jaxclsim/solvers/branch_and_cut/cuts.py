@@ -53,6 +53,9 @@ class Region(NamedTuple):
     """Each distance, at the two ends of the interval."""
     normal: Float[Array, " 2"]
     """That of the chord. Its parts add up to 1."""
+    steepness: Float[Array, ""]
+    """What puts the chord in units of CLSIM, where that is larger. Its row is scaled so, since the
+    allowance for rounding takes every row to be of order 1."""
 
     @property
     def ceilings(self) -> Float[Array, " 2"]:
@@ -76,7 +79,8 @@ def region_of(
     # The boundary is straight in the degrees, which gives the chord's normal with no subtraction.
     normal = jnp.stack([weight, 1 - weight]) * degrees[:, 0] * degrees[:, 1] * units
     ends = jnp.maximum(1 - degrees, 0) / degrees / units[:, None]
-    return Region(boundary, ends, normal / (normal[0] + normal[1]))
+    size = normal[0] + normal[1]
+    return Region(boundary, ends, normal / size, jnp.maximum(size, 1))
 
 
 def place_cut(
@@ -138,10 +142,8 @@ def scaled(row: Float[Array, " variables"]) -> Cut:
 
 
 def chord(relaxation: Relaxation, region: Region) -> Cut:
-    return Cut(
-        jnp.pad(region.normal, (relaxation.objective.size, relaxation.units.size - 2)),
-        region.normal,
-    )
+    normal = region.normal * region.steepness
+    return Cut(jnp.pad(normal, (relaxation.objective.size, relaxation.units.size - 2)), normal)
 
 
 def blends(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxclsim.solvers.branch_and_cut import safety_margin
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.judge import BROKEN_LIMIT
 
@@ -30,14 +31,14 @@ class Goal(NamedTuple):
 def goal_of(task: Task, state: State) -> Goal:
     instance, incumbent, dtype = task.instance, state.incumbent, state.bound.dtype
     pace = jnp.where(state.seeks_clsim, CLSIM_PHASE_PACE, 1).astype(dtype)
-    spent = state.steps.astype(dtype) * pace / task.budget
+    spent = state.steps.astype(dtype) * pace / task.budget.astype(dtype)
     growth = GAP_GROWTH ** jnp.maximum(2 * spent - 1, 0)
     grown = jnp.maximum(task.stop_gap, LEAST_GROWING_GAP) * growth
     rise = CURVED_CLSIM_STEP if instance.is_curved else LINEAR_CLSIM_STEP
     higher = jnp.minimum(incumbent.clsim + rise * growth, 1)
     higher = jnp.where(incumbent.violation < BROKEN_LIMIT, higher, 0)
     threshold = jnp.where(state.seeks_clsim, higher, instance.problem.min_clsim)
-    margin = jnp.maximum(instance.margin / 4, state.margin.share * threshold * (1 - threshold))
+    margin = safety_margin.on_clsim(instance, state.margin, threshold)
     return Goal(
         gap=jnp.where(spent > 0.5, grown, task.stop_gap),
         threshold=threshold,

@@ -38,7 +38,8 @@ class Move(NamedTuple):
 
 
 def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Move:
-    (instance, relaxation, _), iterate, portfolio = task, node.iterate, rounding.portfolio
+    instance, relaxation = task.instance, task.relaxation
+    iterate, portfolio = node.iterate, rounding.portfolio
     bound = jnp.minimum(state.tree.bound, node.bound)
     tolerance = _tolerance(task, state, node.goal.gap, bound)
     cutoff = jnp.where(
@@ -83,14 +84,19 @@ def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Mov
 
     stalled = state.stalled + jnp.where(is_settled, MOST_STALLED // 2, 1)
     stalled = jnp.where(has_moved | has_changed, 0, stalled)
-    backtracks = is_pruned | (stalled >= MOST_STALLED)
+    # Where rounding keeps a node from being settled, its branches often can be.
+    is_stuck = ~is_pruned & (stalled >= MOST_STALLED)
+    is_solved = state.seeks_clsim | (iterate.is_optimal & (portfolio.violation == 0))
+    fixes |= is_stuck & ~is_solved & rounding.can_branch
+    backtracks = is_pruned | (is_stuck & ~fixes)
+    leaves = backtracks | fixes
     return Move(
         cut=cut,
         branch=_branch(state, rounding, separation, fixes, splits),
         backtracks=backtracks,
         cutoff=cutoff,
-        margin=margin._replace(was_raised=margin.was_raised & ~backtracks),
-        stalled=jnp.where(backtracks, 0, stalled),
+        margin=margin._replace(was_raised=margin.was_raised & ~leaves),
+        stalled=jnp.where(leaves, 0, stalled),
     )
 
 

@@ -14,7 +14,7 @@ from jaxclsim.solvers.branch_and_cut import newton, simplex
 from jaxclsim.solvers.branch_and_cut.cuts import Region, region_of
 from jaxclsim.solvers.branch_and_cut.goal import Goal, goal_of
 from jaxclsim.solvers.branch_and_cut.newton import Newton
-from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, segments_of, weights_of
+from jaxclsim.solvers.branch_and_cut.relaxation import COUNT_ROW, CUT_RANGE, segments_of, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.judge import choose
@@ -60,7 +60,8 @@ class Node(NamedTuple):
 
 
 def solve_relaxation(task: Task, state: State) -> Node:
-    (instance, relaxation, _), matrix, goal = task, state.pool.matrix, goal_of(task, state)
+    instance, relaxation = task.instance, task.relaxation
+    matrix, goal = state.pool.matrix, goal_of(task, state)
     true, aimed = (
         region_of(instance, relaxation, level, state.tree.interval)
         for level in (goal.threshold, goal.aim)
@@ -125,11 +126,19 @@ def _box(
     task: Task, state: State, weights: Box, region: Region, risk_share: Float[Array, ""] | float
 ) -> Box:
     """The bounds on every column: the segments, the ceilings, the rows and the cuts."""
-    (instance, relaxation, _), matrix = task, state.pool.matrix
+    instance, relaxation = task.instance, task.relaxation
+    matrix = state.pool.matrix
     cuts, units = len(matrix) - len(relaxation.rows), relaxation.units
     risks = risk_share * instance.ceilings / units[2:]
     heights = region.heights(state.pool.normals[:, -cuts:])
-    least = [instance.least / units, relaxation.least, jnp.full(cuts, -CUT_RANGE, matrix.dtype)]
+    # Once the fixed assets make up the count, rounding alone could break its row.
+    is_counted = reduce_together(sums=[weights.lower > 0])[0] >= instance.required
+    is_met = is_counted & (jnp.arange(len(relaxation.rows)) == COUNT_ROW)
+    least = [
+        instance.least / units,
+        jnp.where(is_met, 0, relaxation.least),
+        jnp.full(cuts, -CUT_RANGE, matrix.dtype),
+    ]
     most = [region.ceilings, risks, relaxation.most, heights]
     return Box(
         jnp.concatenate([segments_of(relaxation, weights.lower), *least]),
@@ -165,7 +174,8 @@ def _bound(
 def _newton_iterate(
     task: Task, state: State, goal: Goal, found: Newton, quality: newton.Quality
 ) -> Iterate:
-    (instance, relaxation, _), (point, duals, _) = task, found.guess
+    instance, relaxation = task.instance, task.relaxation
+    (point, duals, _) = found.guess
     (true, aimed), infeasibility, shortfall = quality
     size = jnp.maximum(jnp.abs(relaxation.offset + relaxation.scale * aimed), relaxation.spread)
     slack = NEWTON_GAP_SHARE * goal.gap * size / relaxation.scale

@@ -14,7 +14,10 @@ from jaxclsim.solvers.instance import Instance
 
 # Rows for cuts. Under `area` at most four bind; otherwise about one for each asset held.
 FEW_CUTS, MANY_CUTS = 5, 29
+# A cut's value is kept within this of 0, so that every variable is bounded.
 CUT_RANGE = 4.0
+# The row that asks for enough holdings.
+COUNT_ROW = 1
 
 
 class Relaxation(NamedTuple):

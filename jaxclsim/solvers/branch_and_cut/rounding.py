@@ -33,6 +33,8 @@ class Rounding(NamedTuple):
     """From a blend of the convex limits to its gradient at the portfolio."""
     is_fractional: Bool[Array, ""]
     """Whether an asset is held below its least weight, or too many are held."""
+    can_branch: Bool[Array, ""]
+    """Whether an asset that is not fixed has any weight."""
     asset: Int[Array, ""]
     """The one to branch on."""
     choice: Int[Array, ""]
@@ -50,12 +52,13 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
         sums=[held],
         maxima=[
             tagged(jnp.where(fraction > tolerance, fraction + priority * point, 0)),
-            tagged(jnp.where(held & (fixed == 0), point, 0)),
+            tagged(jnp.where(fixed == 0, point, 0)),
         ],
     )
     too_many = count > instance.allowed
-    is_fractional = too_many | (score_of(most_fractional, point.size) > 0)
-    asset = place_of(jnp.where(too_many, largest, most_fractional), point.size)
+    has_fraction = score_of(most_fractional, point.size) > 0
+    is_fractional = too_many | has_fraction
+    asset = place_of(jnp.where(has_fraction & ~too_many, most_fractional, largest), point.size)
 
     clean = repair(point, jnp.where(held, lower, 0), jnp.where(held, upper, 0))
     weights = jnp.where(is_fractional, point, clean)
@@ -70,6 +73,7 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
         readings=readings,
         pullback=pullback,
         is_fractional=is_fractional,
+        can_branch=score_of(largest, point.size) > 0,
         asset=asset,
         choice=jnp.where(too_many | (point > lower / 2)[asset], 1, -1).astype(jnp.int32),
     )

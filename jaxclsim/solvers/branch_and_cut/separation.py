@@ -17,8 +17,11 @@ from jaxclsim.solvers.judge import choose
 
 # The boundary is split once its chord accounts for this share of what CLSIM lacks.
 CHORD_SHARE = 0.7
-# A shorter interval is straight in float32, and a point nearer to its chord lies on it.
-SHORTEST_INTERVAL, ON_CHORD = 1e-5, 1e-7
+# The chord is added first, unless a tangent is broken this many times more: then the point lies on
+# the chord but for rounding.
+CHORD_PRIORITY = 100
+# A shorter interval is straight in float32.
+SHORTEST_INTERVAL = 1e-5
 # A risk's violation is a share of its reading, or of this much where it reads about 0.
 LEAST_READING = 1e-3
 
@@ -37,7 +40,8 @@ class Separation(NamedTuple):
 
 
 def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separation:
-    (instance, relaxation, _), region, aim = task, node.region, node.goal.aim
+    instance, relaxation = task.instance, task.relaxation
+    region, aim = node.region, node.goal.aim
     point, clsim = node.iterate.point, rounding.portfolio.clsim
     height = region.heights(region.normal)
     is_short = state.seeks_clsim | (clsim < instance.accepted)
@@ -52,9 +56,10 @@ def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separa
 
     # Newton's points meet their rows less exactly than a vertex does.
     noise = 0 if state.newton is None else jnp.where(state.newton.is_active, newton.CUT_NOISE, 0)
-    lacks_chord = is_short & (dot(region.normal, node.ceilings[:2]) > height + noise + ON_CHORD)
+    over_chord = dot(region.normal, node.ceilings[:2]) - height - noise / region.steepness
+    lacks_chord = is_short & (CHORD_PRIORITY * over_chord > jnp.maximum(shares[worst] * height, 0))
     cut = choose(lacks_chord, cuts.chord(relaxation, region), _tangent(task, node, rounding, worst))
-    depth = dot(cut.slopes, point) - jnp.where(lacks_chord, height, 0)
+    depth = dot(cut.slopes, point) - jnp.where(lacks_chord, height * region.steepness, 0)
     return Separation(
         cut=cut,
         depth=depth,
@@ -81,7 +86,8 @@ def _understated(
     task: Task, state: State, node: Node, rounding: Rounding, is_short: Bool[Array, ""]
 ) -> Float[Array, " convex"]:
     """By what share the cuts understate each convex limit that is broken or minimised."""
-    (instance, relaxation, _), region = task, node.region
+    instance, relaxation = task.instance, task.relaxation
+    region = node.region
     levels = rounding.readings / relaxation.units
     missed, height = levels - node.ceilings, region.heights(region.normal)
     distances = jnp.where(is_short, region.normal * missed[:2] / jnp.maximum(height, 1e-9), 0)

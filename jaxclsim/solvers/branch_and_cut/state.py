@@ -14,11 +14,8 @@ from jaxclsim.solvers.branch_and_cut.safety_margin import SafetyMargin
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, first_basis
 from jaxclsim.solvers.branch_and_cut.tree import Tree, root
 from jaxclsim.solvers.instance import Instance
-from jaxclsim.solvers.judge import Candidate, no_result
+from jaxclsim.solvers.judge import Candidate
 from jaxclsim.solvers.settings import GA
-
-# The steps for each of the solver's `nodes`. A curved problem's step costs four times as much.
-LINEAR_STEPS_A_NODE, CURVED_STEPS_A_NODE = 32, 8
 
 
 class Task(NamedTuple):
@@ -27,17 +24,23 @@ class Task(NamedTuple):
     instance: Instance
     relaxation: Relaxation
     solver: GA
+    is_deep: Bool[Array, ""]
+    """Whether this is the second pass."""
+    budget: Int[Array, ""]
+    """The most steps to take."""
 
     @property
     def stop_gap(self) -> Float[Array, ""]:
         gap = self.solver.stop_gap
         return jnp.asarray(OPTIMAL_GAP if gap is None else gap, self.relaxation.scale.dtype)
 
-    @property
-    def budget(self) -> int:
-        """The most steps to take."""
-        steps = CURVED_STEPS_A_NODE if self.instance.is_curved else LINEAR_STEPS_A_NODE
-        return steps * self.solver.nodes
+
+class Findings(NamedTuple):
+    """What a pass starts from and ends with; see `Result`."""
+
+    incumbent: Candidate
+    tangents: Float[Array, "convex assets"]
+    bound: Float[Array, ""]
 
 
 class State(NamedTuple):
@@ -63,18 +66,18 @@ class State(NamedTuple):
         return self.newton is not None and self.newton.is_active
 
 
-def start(task: Task) -> State:
-    instance, relaxation, _ = task
-    matrix, blank = first_matrix(instance, relaxation), no_result(instance)
+def start(task: Task, known: Findings) -> State:
+    instance, relaxation = task.instance, task.relaxation
+    matrix = first_matrix(instance, relaxation)
     basis, first = first_basis(matrix), relaxation.objective.size
     return State(
         pool=Pool(matrix, jnp.zeros((2, len(matrix)), matrix.dtype)),
         basis=basis._replace(side=basis.side.at[first : first + relaxation.units.size].set(1)),
         newton=newton.blank(instance, matrix) if instance.quadratic_limits else None,
-        tree=root(blank.incumbent.weights.size, matrix.dtype),
-        incumbent=blank.incumbent,
-        tangents=blank.tangents,
-        bound=blank.bound,
+        tree=root(known.incumbent.weights.size, known.bound),
+        incumbent=known.incumbent,
+        tangents=known.tangents,
+        bound=known.bound,
         seeks_clsim=jnp.bool_(False),
         margin=safety_margin.first(instance, task.stop_gap),
         stalled=jnp.int32(0),

@@ -21,7 +21,7 @@ def step(task: Task, state: State) -> State:
     rounding = round_weights(task, state, node)
     state = update_incumbent(task, state, node, rounding)
     move = choose_move(task, state, node, rounding)  # cut, branch, split the boundary, or backtrack
-    return finish_if_done(apply_move(state, node, move), node, rounding)
+    return finish_if_done(task, apply_move(state, node, move), node, rounding)
 
 
 def update_incumbent(task: Task, state: State, node: Node, rounding: Rounding) -> State:
@@ -53,16 +53,18 @@ def apply_move(state: State, node: Node, move: Move) -> State:
     )
 
 
-def finish_if_done(state: State, node: Node, rounding: Rounding) -> State:
+def finish_if_done(task: Task, state: State, node: Node, rounding: Rounding) -> State:
     """End the phase with its tree or its steps. The second follows if nothing was feasible."""
     tree, goal, is_feasible = state.tree, node.goal, state.incumbent.violation == 0
     has_ended = tree.is_exhausted | (goal.spent >= 1)
     has_ended |= state.seeks_clsim & (is_feasible | (goal.threshold >= 1))
-    changes_phase = has_ended & ~state.seeks_clsim & ~is_feasible
+    changes_phase = has_ended & ~state.seeks_clsim & ~is_feasible & ~task.is_deep
     # The first portfolio within the other limits sets the threshold, and so the boundary.
     restarts = changes_phase | (state.seeks_clsim & rounding.is_first_within_limits)
     return state._replace(
-        tree=choose(restarts, trees.root(tree.fixed.size, tree.bound.dtype), tree),
+        tree=choose(
+            restarts, trees.root(tree.fixed.size, jnp.full_like(tree.bound, jnp.inf)), tree
+        ),
         bound=jnp.where(state.seeks_clsim | state.done, state.bound, tree.whole_bound),
         seeks_clsim=state.seeks_clsim | changes_phase,
         steps=jnp.where(changes_phase, 0, state.steps),

@@ -7,7 +7,7 @@ boundary at a mark, keeping the interval after or before it.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, DTypeLike, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.solvers.reductions import reduce_together
 
@@ -62,10 +62,10 @@ class Tree(NamedTuple):
         )
 
 
-def root(assets: int, dtype: DTypeLike) -> Tree:
-    free, none = jnp.zeros(assets + SPLITS, jnp.int32), jnp.array(-jnp.inf, dtype)
+def root(assets: int, bound: Float[Array, ""]) -> Tree:
+    free, none = jnp.zeros(assets + SPLITS, jnp.int32), jnp.array(-jnp.inf, bound.dtype)
     other = jnp.full(free.size, none)
-    return Tree(free, free - 1, other, jnp.zeros(SPLITS, dtype), jnp.int32(0), -none, none)
+    return Tree(free, free - 1, other, jnp.zeros(SPLITS, bound.dtype), jnp.int32(0), bound, none)
 
 
 def tighten(tree: Tree, bound: Float[Array, ""]) -> Tree:
@@ -88,8 +88,29 @@ def descend(tree: Tree, branch: Branch) -> Tree:
 
 def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> Tree:
     """Leave the node for the deepest side whose bound is above the cutoff, if there is one."""
-    top = reduce_together(maxima=[jnp.where(tree.other > cutoff, tree.level, -1)])[0]
-    below, here = tree.level > top, (tree.level == top) & (top >= 0)
+    level = reduce_together(maxima=[jnp.where(tree.other > cutoff, tree.level, -1)])[0]
+    return _turn(tree, level)
+
+
+def first_open_level(tree: Tree, cutoff: Float[Array, ""]) -> Int[Array, ""]:
+    """That of the highest side still to visit whose bound is above the cutoff, or a deeper one."""
+    levels = jnp.where(tree.other > cutoff, tree.level, tree.level.size)
+    return -reduce_together(maxima=[-levels])[0]
+
+
+def subtree(tree: Tree, level: Int[Array, ""]) -> Tree:
+    """Only the side that is still to be visited at a level."""
+    return _turn(tree, level)._replace(other=jnp.full_like(tree.other, -jnp.inf))
+
+
+def without(tree: Tree, level: Int[Array, ""]) -> Tree:
+    """All but that side. A level of -1 leaves out nothing."""
+    return tree._replace(other=jnp.where(tree.level == level, -jnp.inf, tree.other))
+
+
+def _turn(tree: Tree, level: Int[Array, ""]) -> Tree:
+    """Close all below a level, and go to its other side. A level of -1 closes the tree."""
+    below, here = tree.level > level, (tree.level == level) & (level >= 0)
     pruned, bound = reduce_together(
         maxima=[jnp.where(part, tree.other, -jnp.inf) for part in (below, here)]
     )
@@ -98,7 +119,7 @@ def backtrack(tree: Tree, cutoff: Float[Array, ""]) -> Tree:
         level=jnp.where(below, -1, tree.level),
         other=jnp.where(below | here, -jnp.inf, tree.other),
         marks=tree.marks,
-        depth=jnp.where(top < 0, -1, top + 1),
+        depth=jnp.where(level < 0, -1, level + 1),
         bound=bound,
         closed=jnp.maximum(tree.closed, jnp.maximum(tree.bound, pruned)),
     )

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxclsim.model.solution import HISTORY_ROWS, relative_gap
+from jaxclsim.model.solution import HISTORY_ROWS
 from jaxclsim.solvers import loops
 from jaxclsim.solvers.batch.lanes import Work
 from jaxclsim.solvers.genetic import breeding, descent
 from jaxclsim.solvers.genetic.breeding import Population
 from jaxclsim.solvers.genetic.operators.noise import subkey, uniform
 from jaxclsim.solvers.instance import Instance
-from jaxclsim.solvers.judge import Candidate, Result, choose, judge
+from jaxclsim.solvers.judge import Candidate, Result, choose, judge, proved_gap
 from jaxclsim.solvers.settings import GA
 
 EPOCHS = HISTORY_ROWS - 1
@@ -57,7 +57,9 @@ def take_over(instance: Instance, solver: GA, result: Result) -> tuple[Result, B
     if instance.constraint is not None:
         best = judge(instance, result.incumbent.weights)
         result = result._replace(incumbent=best, history=result.history.at[:, 1].set(best.value))
-    return result, is_due(solver, _gap(instance, result), result.bound)
+    return result, is_due(
+        solver, proved_gap(instance, result.incumbent, result.bound), result.bound
+    )
 
 
 def is_due(solver: GA, gap: Float[Any, "..."], bound: Float[Any, "..."]) -> Bool[Any, "..."]:
@@ -112,19 +114,10 @@ def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
     ended, stalled = epoch * length >= total, state.stalled
     if solver.stop_gap is not None:
         stalled = jnp.where(_has_gained(before, best, solver.stop_gap), 0, stalled + 1)
-        gap, patience = _gap(instance, result), task.effort.patience
+        gap, patience = proved_gap(instance, best, result.bound), task.effort.patience
         ended |= stalled >= jnp.where(gap > WIDE_GAP, ALONE.patience, patience)
         ended |= gap <= solver.stop_gap
     return State(result, population, epoch, stalled), ended
-
-
-def _gap(instance: Instance, result: Result) -> Float[Array, ""]:
-    """The proved gap, which is infinite with no bound or no feasible portfolio."""
-    known = (result.incumbent.violation == 0) & jnp.isfinite(result.bound)
-    found, bound = (
-        jnp.where(known, each, 0) for each in (result.incumbent.objective, result.bound)
-    )
-    return jnp.where(known, relative_gap(found, bound, instance.problem.expected_returns), jnp.inf)
 
 
 def _has_gained(before: Candidate, after: Candidate, share: float) -> Bool[Array, ""]:
