@@ -16,7 +16,7 @@ from jaxclsim.study import rules
 from jaxclsim.study.settings import Account, Baselines, Front, Investor, Resampling, Schedule
 from jaxclsim.study.setup import prepare
 from jaxclsim.study.tasks.allocate.ordering import place_orders
-from jaxclsim.study.tasks.backtest.walk import walk_forward
+from jaxclsim.study.tasks.backtest.backtest import walk_forward
 from jaxclsim.study.tasks.frontier import trace
 from jaxclsim.study.tasks.optimize import optimization
 from jaxclsim.study.tasks.scenarios.stress import stress

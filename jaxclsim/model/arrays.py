@@ -16,8 +16,9 @@ T = TypeVar("T")
 
 def namespace(*values: Any) -> ModuleType:
     """`jax.numpy` if any value is a JAX array, else NumPy, which keeps float64 as it is."""
-    leaves = jax.tree.leaves(values)
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in leaves) else np
+    # Asking JAX whether something is its array is slow, and most leaves are plainly NumPy's.
+    others = (leaf for leaf in jax.tree.leaves(values) if type(leaf) is not np.ndarray)
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in others) else np
 
 
 def is_traced(*values: Any) -> bool:

@@ -157,7 +157,8 @@ def fit_fuzzy(
     if not is_traced(returns) and not (np.size(returns) and np.isfinite(returns).all()):
         raise InputError("returns is empty or holds NaN or infinity. Leave out those assets.")
     levels = xp.asarray(percentiles, dtype=xp.result_type(returns))
-    low, mode, high = xp.percentile(returns, levels, axis=0)
+    # NumPy sorts several times faster than it selects among values that are not sorted.
+    low, mode, high = xp.percentile(np.sort(returns, 0) if xp is np else returns, levels, axis=0)
     # Interpolating between equal returns can round the three out of order.
     return FuzzyNumber(xp.minimum(low, mode), mode, xp.maximum(high, mode), attitude)
 

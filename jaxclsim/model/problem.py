@@ -1,6 +1,6 @@
 """Model M1 as data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from jaxtyping import Float
@@ -90,6 +90,13 @@ def as_risk_problem(problem: Problem) -> RiskProblem:
     general = object.__new__(RiskProblem)
     vars(general).update({"minimised": -1.0, "max_semideviation": None} | vars(problem))
     return general
+
+
+def unchecked_problem(**values: Any) -> RiskProblem:
+    """From some of its fields, which may have a batch axis. The other arrays are None."""
+    problem = object.__new__(RiskProblem)
+    vars(problem).update({each.name: None for each in fields(RiskProblem)}, min_assets=1, **values)
+    return problem
 
 
 def least_risk(problem: Problem, name: str) -> RiskProblem:

@@ -6,8 +6,6 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxclsim.model.grey import degree
-from jaxclsim.model.problem import Problem
-from jaxclsim.model.solution import Solution
 from jaxclsim.solvers import compiling, traces
 from jaxclsim.solvers.batch.padding import padded
 from jaxclsim.solvers.instance import (
@@ -22,7 +20,7 @@ from jaxclsim.solvers.instance import (
     risk_slack,
 )
 from jaxclsim.solvers.judge import no_result
-from jaxclsim.solvers.reduction import Reduced, precision_of, reduce_problem
+from jaxclsim.solvers.reduction import Reduced
 
 # A constraint binds if moving this much weight would reach it.
 NEAR = {True: 2e-5, False: 1e-3}  # by whether the problem is linear, and so solved to a vertex
@@ -101,22 +99,18 @@ def _slack(
     )
 
 
-def threshold_price(problem: Problem, solution: Solution) -> Float[Array, ""]:
-    """The derivative of the objective by `min_clsim`, as `jax.grad` of `solve` gives it."""
-    dtype = precision_of(problem)
-    reduced = padded(reduce_problem(problem, dtype))
-    weights = np.zeros_like(reduced.problem.max_weight)
-    weights[: np.size(solution.weights)] = solution.weights
-    arguments = reduced, weights, np.bool_(solution.feasible)
-    return traces.compiled(_threshold_price, arguments, "", compiling.options())()[0]
+def threshold_price(run: Reduced, weights: Float[np.ndarray, " assets"]) -> Float[Array, ""]:
+    """The derivative of a feasible run's objective by `min_clsim`, as `jax.grad` gives it."""
+    reduced = padded(run)
+    wide = np.zeros_like(reduced.problem.max_weight)
+    wide[: len(weights)] = weights
+    return traces.compiled(_threshold_price, (reduced, wide), "", compiling.options())()[0]
 
 
-def _threshold_price(
-    reduced: Reduced, weights: Float[Array, " assets"], feasible: Bool[Array, ""]
-) -> Float[Array, ""]:
+def _threshold_price(reduced: Reduced, weights: Float[Array, " assets"]) -> Float[Array, ""]:
     def objective(threshold: Float[Array, ""]) -> Float[Array, ""]:
         instance = prepare(reduced).at_threshold(threshold)
-        moved = pinned(instance, weights, no_result(instance).tangents, feasible)
+        moved = pinned(instance, weights, no_result(instance).tangents, jnp.bool_(True))
         return objective_of(instance, moved, convex_limits(instance, moved))
 
     return jax.grad(objective)(reduced.problem.min_clsim)

@@ -115,10 +115,12 @@ def profiles(
         return _traced_profiles(jnp.asarray(series, dtype), measure, periods)
     count = None if periods is None else float(periods)
     known = 1 if count is None or periods_fit(count, series.shape[1]) else np.nan
-    blocks = np.array_split(np.asarray(series), 1 + series.size // BLOCK_VALUES)
+    series, size = np.asarray(series), max(BLOCK_VALUES // series.shape[1], 1)
+    blocks = (series[first : first + size] for first in range(0, len(series), size))
     with np.errstate(all="ignore"):
         parts = [_profiles(np.array(block, float, order="C"), measure, count) for block in blocks]
-        return jax.tree.map(lambda *rows: known * np.concatenate(rows, dtype=dtype), *parts)
+        each = zip(*parts, strict=True)
+        return Profiles._make(known * np.concatenate(rows, dtype=dtype) for rows in each)
 
 
 @partial(jax.jit, static_argnums=1)

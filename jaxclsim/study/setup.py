@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
+from threadpoolctl import threadpool_limits
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import (
@@ -24,6 +25,7 @@ from jaxclsim.market.asset_settings import check_table
 from jaxclsim.market.calendar.market import Market, line_up
 from jaxclsim.market.calendar.matching import respell_once
 from jaxclsim.market.calendar.members import match_members
+from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.phrases import listing
 from jaxclsim.market.tables.currencies import currency_notes
 from jaxclsim.market.tables.doubts import check_marks, is_warning
@@ -36,8 +38,7 @@ from jaxclsim.study.records import Context
 from jaxclsim.study.saved_settings import plain, rows_of, seed_keys
 from jaxclsim.study.settings import Data, Model
 from jaxclsim.study.solving.progress import tracking
-from jaxclsim.study.solving.search import Search, choose
-from jaxclsim.study.universe import Universe
+from jaxclsim.study.solving.search import Search, search_for
 
 MAX_RUNS = 2_000_000
 
@@ -58,10 +59,11 @@ class Study:
     @contextmanager
     def searching(self, total: int) -> Iterator[Search]:
         """The search, reporting to a progress bar of `total` problems."""
-        with tracking(total, self.progress) as advance:
+        # The solver has the cores. Between its small products, idle BLAS threads would spin on.
+        with tracking(total, self.progress) as advance, threadpool_limits(1, "blas"):
             yield replace(self.search, advance=advance)
 
-    def context(self, universe: Universe, notes: Iterable[str], **task: Any) -> Context:
+    def context(self, period: Period, notes: Iterable[str], **task: Any) -> Context:
         settings = {
             **self.stated,
             "solver": self.search.settings(),
@@ -70,8 +72,8 @@ class Study:
         }
         context = Context(
             source="the prices given",
-            period=universe.period,
-            periods_per_year=universe.periods_per_year,
+            period=period.name,
+            periods_per_year=float(period.per_year),
             notes=list(dict.fromkeys([*self.notes, *notes])),
             settings=plain(settings),
         )
@@ -93,7 +95,7 @@ def prepare(
     for name in people.names.intersection(baselines.NAMES):
         raise InputError(f"A baseline is called {name}. Give the investor another name.")
     window = rules.build(Data, data, "data")
-    search = replace(choose(solver), checkpoint=Path(checkpoint) if checkpoint else None)
+    search = replace(search_for(solver), checkpoint=Path(checkpoint) if checkpoint else None)
     numbers = _seeds(seeds, len(people))
     notes = list(people.notes)
     origin = getattr(prices, "attrs", {}).get("origin", {})

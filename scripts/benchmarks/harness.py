@@ -1,9 +1,13 @@
 """Timing and printing, the same for every benchmark."""
 
+import multiprocessing
 import os
 import platform
+import resource
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import NamedTuple, TypeVar
 
@@ -37,6 +41,18 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, Times]:
         result = jax.block_until_ready(work())
         times.append((time.perf_counter() - start[0], time.process_time() - start[1]))
     return result, Times(*map(median, zip(*times, strict=True)))
+
+
+def alone(work: Callable[..., T], *arguments: object) -> T:
+    """In a process of its own, which has traced nothing and has no earlier peak of memory."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, compile_cache.use, (True,)) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_megabytes() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
 def show(title: str, rows: dict[str, dict[str, object]]) -> None:

@@ -1,27 +1,20 @@
 """Many investors and many scenarios, from prices to saved files, against one HiGHS solve each."""
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import jaxclsim as jc
-from jaxclsim.cli.jobs import compile_cache
 from jaxclsim.market import fit_window, simulated_prices
 from jaxclsim.report.results import Result
-from jaxclsim.study.tasks.backtest import walk
 from jaxclsim.study.tasks.scenarios import markets
 from scripts.benchmarks import highs
-from scripts.benchmarks.harness import begin, show, timed
+from scripts.benchmarks.harness import alone, begin, peak_megabytes, show, timed
 from scripts.benchmarks.problems import true_gap, wish_problem
 
 INVESTORS, SCENARIOS, COUNTS, SAMPLE = 5000, 2000, (2000, 20_000, 100_000), 32
@@ -53,25 +46,11 @@ def scenarios(prices: pd.DataFrame) -> Row:
 
 def memory(prices: pd.DataFrame, count: int) -> Row:
     _, seconds, size = _saved(lambda: jc.scenarios(prices, "single", count=count))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "processor seconds": f"{seconds:.0f}",
-        "peak MB": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
+        "peak MB": peak_megabytes(),
         "MB of result.json": f"{size / 1e6:.0f}",
     }
-
-
-def backtest(prices: pd.DataFrame, optimized: bool) -> Row:
-    def study() -> Result:
-        schedule = {"every": "month", "window": 252, "cost": 0}
-        return jc.backtest(prices, schedule=schedule, baselines={"optimized": optimized})
-
-    row: Row = {}
-    for name, room in {"in one batch": walk._RETURNS_AT_ONCE, "one by one": 0}.items():
-        with patch.object(walk, "_RETURNS_AT_ONCE", room):
-            dates = study().runs["date"].nunique()
-            row |= {"dates": dates, f"ms a date, {name}": f"{1e3 * _saved(study)[1] / dates:.0f}"}
-    return row
 
 
 def _saved(study: Callable[[], Result]) -> tuple[Result, float, int]:
@@ -108,15 +87,8 @@ def _compared(study: Callable[[], Result], inputs: Callable[[int], tuple]) -> Ro
     }
 
 
-def _alone(work: Callable[..., Row], *arguments: object) -> Row:
-    """In a process of its own, which has traced nothing and has no earlier peak of memory."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, compile_cache.use, (True,)) as pool:
-        return pool.submit(work, *arguments).result()
-
-
 def main() -> None:
-    parts = ["speed", "memory", "backtest"]
+    parts = ["speed", "memory"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", type=Path, nargs="?", help="prices; simulated if left out")
     parser.add_argument("--start", help="the first date to use")
@@ -129,13 +101,10 @@ def main() -> None:
     if "speed" in given.parts:
         rows = {f"{INVESTORS:,} investors": investors, f"{SCENARIOS:,} scenarios": scenarios}
         for work in rows.values():  # fills the compile cache
-            _alone(work, prices)
-        show("study", {name: _alone(work, prices) for name, work in rows.items()})
+            alone(work, prices)
+        show("study", {name: alone(work, prices) for name, work in rows.items()})
     if "memory" in given.parts:
-        show("scenarios", {f"{count:,}": _alone(memory, prices, count) for count in COUNTS})
-    if "backtest" in given.parts:
-        rows = {"investors alone": False, "with the optimised baselines": True}
-        show("backtest", {name: _alone(backtest, prices, each) for name, each in rows.items()})
+        show("scenarios", {f"{count:,}": alone(memory, prices, count) for count in COUNTS})
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import pytest
 
 import jaxclsim as jc
 from jaxclsim.solvers.gradients import threshold_price
+from jaxclsim.solvers.reduction import reduce_problem
 
 KEY = jax.random.key(0)
 PROBE = np.random.default_rng(0).normal(size=20)
@@ -54,13 +55,13 @@ def test_gradients_agree_with_differences_of_the_exact_solver(make, weight, name
 
 
 def test_the_reports_price_of_the_threshold_is_that_gradient(make):
-    price = threshold_price(make(), jc.solve_exact(make()))
+    price = threshold_price(reduce_problem(make(), np.float32), jc.solve_exact(make()).weights)
     assert price == pytest.approx(difference(make(), "min_clsim", 1, 2e-4)[0], rel=0.01)
 
 
 def test_under_path_the_price_of_the_threshold_agrees_too(make):
     problem = make(measure="path", min_clsim=0.98)
-    price = threshold_price(problem, jc.solve(KEY, problem))
+    price = threshold_price(reduce_problem(problem, np.float32), jc.solve(KEY, problem).weights)
     assert price == pytest.approx(difference(problem, "min_clsim", 1, 2e-5)[0], rel=0.05)
 
 

@@ -97,6 +97,10 @@ def lanes_of(solver: GA | PaperGA, problem: RiskProblem, needs: Footprint) -> in
     return min(on_cpu if compiling.on_cpu() else ACCELERATOR_LANES, runs_that_fit(needs.lane))
 
 
+def most_lanes() -> int:
+    return CPU_LANES if compiling.on_cpu() else ACCELERATOR_LANES
+
+
 def populations_of(lanes: int, needs: Footprint) -> int:
     """How many runs evolve together."""
     return min(math.ceil(lanes / LANES_A_POPULATION), runs_that_fit(needs.population))

@@ -1,158 +1,101 @@
 """The optimised portfolios to compare with: least risk, at a target mean (section 5.2) or not."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import replace
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
-from jaxclsim.model.arrays import rebuild
-from jaxclsim.model.problem import as_risk_problem
+from jaxclsim.model.arrays import namespace
 from jaxclsim.model.risk import LIMITS
 from jaxclsim.model.solution import Solution, Status
-from jaxclsim.solvers.compiling import in_haste, on_cpu
 from jaxclsim.solvers.settings import GA
-from jaxclsim.solvers.traces import give_way
-from jaxclsim.study.investors.risks import RISKS, SHARE
-from jaxclsim.study.solving.batches import Batch, stacked
-from jaxclsim.study.solving.search import Search, put, take
-from jaxclsim.study.solving.thresholds import Solved
+from jaxclsim.study.investors.arrays import Investors, Kind
+from jaxclsim.study.investors.mandates import Mandates
+from jaxclsim.study.solving import ends
+from jaxclsim.study.solving.batch import Batch, PerRun, pose_on, select, take, unsolved
+from jaxclsim.study.solving.choice import Choice, plain_choice
+from jaxclsim.study.solving.search import Search
+from jaxclsim.study.solving.tables import STATUS_NAMES
+from jaxclsim.study.windows import Windows
 
 EQUAL, INDEX, VARIANCE, MASD = "equal weights", "index", "mean-variance", "mean-MASD"
 LEAST = "least variance"
 # The risk that each minimises.
 OPTIMIZED = {VARIANCE: "volatility", MASD: "semideviation", LEAST: "volatility"}
 NAMES = (EQUAL, INDEX, *OPTIMIZED)
+# Both risks are in every problem, so that the three share a compilation.
+RISKS = tuple(sorted(set(OPTIMIZED.values())))
+# Without evolution, which would take longer to compile than all the rest takes to run.
+SOLVER = GA(generations=0)
+# How far float32 can put a portfolio's mean below its target, as a share of the assets' range.
 _ROUNDING = 1e-5
-# With up to so many returns, one window's baselines take far longer to compile than to solve.
-_FEW_RETURNS = 2**18
 
 
-def copies(run: Batch) -> Batch:
-    """One run once for each of `OPTIMIZED`, with its limits on holdings alone."""
-    own = run.take(np.zeros(len(OPTIMIZED), int)).at(0)
-    fields = {key: each for key, each in own.fields.items() if key not in (*RISKS, SHARE)}
-    problem = rebuild(run.problem, measure="area", **dict.fromkeys(RISKS))
-    return replace(own, problem=problem, runs=np.arange(len(own)), fields=fields)
+class Goals(NamedTuple):
+    """What a baseline's run needs beside its limits on holdings."""
+
+    means: Float[Any, "runs assets"]  # the assets', from 0 for the lowest to 1 for the highest
+    target: PerRun  # on that scale
+    known: Solution  # feasible where an investor's choice has solved this very problem
 
 
-def least_risk(search: Search, runs: Batch, target: float | None) -> Solved:
-    """The `copies` of a run, all but least variance at a historical mean of at least `target`.
+def pose_baselines(
+    investors: Investors, windows: Windows, mandates: Mandates, targets: PerRun, known: Solution
+) -> tuple[Batch, Goals]:
+    """Each of `OPTIMIZED` in turn, within the limits on holdings of each of these mandates.
 
-    The objective of each is its risk, and the bound is a floor under that.
+    `targets` are the historical means to reach, or NaN. `known` is `Choice.least_variance`.
     """
-    return least_risks(search, [(runs, target)])[0]
+    count = len(mandates.places)
+    rows, names = np.tile(np.arange(count), len(OPTIMIZED)), np.repeat(list(OPTIMIZED), count)
+    kind = Kind("area", max(len(each.names) for each in investors.groups), RISKS)
+    batch = pose_on(windows, investors, mandates.take(rows), 0 * rows, kind)
+    batch = batch._replace(clsim_share=None, volatility_share=None, relax=None)
+    minimised = [list(LIMITS).index(OPTIMIZED[name]) for name in names]
+    batch = ends.lifted(batch, *RISKS).changed(min_clsim=0, minimised=minimised)
+
+    means = windows.means[mandates.dates]
+    lowest, span = means.min(axis=1), np.maximum(np.ptp(means, axis=1), 1e-12)
+    levels = np.fmax((targets - lowest) / span, 0)[rows] * (names != LEAST)
+    known = select(names == LEAST, take(known, rows), unsolved(known.weights[rows]))
+    return batch, Goals(((means - lowest[:, None]) / span[:, None])[rows], levels, known)
 
 
-def solve_once(search: Search, run: Batch, target: float | None) -> Solved:
-    """`least_risk` for a run's limits, in a study that has no other window."""
-    with _haste_for(run):
-        return least_risk(search, copies(run), target)
-
-
-@contextmanager
-def compiling(run: Batch) -> Iterator[None]:
-    """Compile `solve_once` on another core, while the caller solves the investors."""
-    batch, row, level = _posed(copies(run), None)
-    x64, device = jax.enable_x64.value, jax.default_device.value
-
-    def rehearse() -> None:
-        give_way()
-        with jax.enable_x64(x64), jax.default_device(device), _haste_for(run):
-            _engine().solve(batch.with_group(row, level).take([-1]))
-
-    with ThreadPoolExecutor(1) as pool:
-        # Several hosts must all run their programs in one order.
-        if jax.process_count() == 1:
-            pool.submit(rehearse)
-        yield
-
-
-def least_risks(search: Search, cases: list[tuple[Batch, float | None]]) -> list[Solved]:
-    """`least_risk` on several windows of one shape, which share their batches."""
-    engine = replace(_engine(), checkpoint=search.checkpoint)
-    posed = [_posed(*each) for each in cases]
-
-    def solve(parts: list[Batch]) -> list[Solution]:
-        return _side_by_side(engine, parts) if len(cases) > 1 else list(map(engine.solve, parts))
-
-    found = solve([batch.with_group(row, level) for batch, row, level in posed])
+def least_risk(search: Search, batch: Batch, goals: Goals) -> Choice:
+    """The objective of each run is its risk, and the bound is a floor under that."""
+    xp, (means, target, known) = namespace(batch.seeds), goals
+    reachable = target <= 1 + _ROUNDING
+    due = batch.only(reachable & ~known.feasible)
+    found = search.solve(due.with_group(means, xp.minimum(target, 1)))
     # Where only one portfolio reaches the target, rounding can put that one just below it.
-    again = {
-        place: batch.with_group(row, np.maximum(level - _ROUNDING, 0)).take(~found[place].feasible)
-        for place, (batch, row, level) in enumerate(posed)
-        if not found[place].feasible.all()
-    }
-    for place, part in zip(again, solve(list(again.values())), strict=True):
-        found[place] = put(found[place], ~found[place].feasible, part)
-    solved = []
-    for (runs, _), (*_, level), each in zip(cases, posed, found, strict=True):
-        # A target above every asset's mean is a floor above 1, which the solver calls invalid.
-        status = np.where(level > 1 + _ROUNDING, Status.INFEASIBLE, each.status)
-        floor = np.where(each.feasible, np.maximum(-each.bound, 0), np.inf)
-        risks = each._replace(objective=-each.objective, bound=floor, status=status)
-        solved.append(Solved(runs, risks, np.zeros(len(runs), bool)))
-    return solved
-
-
-def _haste_for(run: Batch) -> AbstractContextManager[None]:
-    return in_haste(np.size(run.problem.returns) <= _FEW_RETURNS)
-
-
-def _engine() -> Search:
-    """Without evolution, which would take longer to compile than all the rest takes to run.
-
-    Least variance can take many times the others' steps, for which a CPU's idle lanes would pay.
-    """
-    return Search(GA(generations=0, lanes=1 if on_cpu() else None))
-
-
-def _posed(runs: Batch, target: float | None) -> tuple[Batch, np.ndarray, np.ndarray]:
-    """The runs as problems of risk, the assets' means from 0 to 1, and each run's target there."""
-    problem = runs.problem
-    means = problem.returns[-int(problem.periods) :].mean(axis=0)
-    span, aims = max(np.ptp(means), 1e-12), np.array([name != LEAST for name in OPTIMIZED])
-    level = aims * (0 if target is None else max((target - means.min()) / span, 0))
-    # Both risks are in every problem, so that the three share a compilation.
-    risks = {LIMITS[name]: np.inf for name in OPTIMIZED.values()}
-    posed = replace(runs, problem=rebuild(as_risk_problem(problem), **risks)).with_fields(
-        minimised=np.array([list(LIMITS).index(name) for name in OPTIMIZED.values()], float)
+    again = due.only(~found.feasible).with_group(means, xp.clip(target - _ROUNDING, 0, 1))
+    found = select(known.feasible, known, select(found.feasible, found, search.solve(again)))
+    status = xp.where(reachable, found.status, int(Status.INFEASIBLE))
+    floor = xp.where(found.feasible, xp.maximum(-found.bound, 0), np.inf)
+    return plain_choice(
+        batch, found._replace(objective=-found.objective, bound=floor, status=status)
     )
-    return posed, (means - means.min()) / span, level
-
-
-def _side_by_side(engine: Search, parts: list[Batch]) -> list[Solution]:
-    """Each part's solution, from one batch for all parts with the same number of groups."""
-    found: dict[int, Solution] = {}
-    for count in {len(part.problem.groups) for part in parts}:
-        alike = {at: part for at, part in enumerate(parts) if len(part.problem.groups) == count}
-        whole, start = engine.solve(stacked(list(alike.values()), "groups")), 0
-        for place, part in alike.items():
-            found[place] = take(whole, slice(start, start := start + len(part)))
-    return [found[place] for place in range(len(parts))]
 
 
 def proofs(found: Solution) -> pd.DataFrame:
     """A row for each baseline with a portfolio: its status, risk a period, bound and gap."""
     columns = {"risk": found.objective, "bound": found.bound, "gap": found.gap}
-    table = pd.DataFrame(columns, list(OPTIMIZED), dtype=float)
-    table.insert(0, "status", [Status(each).name.lower() for each in found.status])
+    table = pd.DataFrame({"status": STATUS_NAMES[found.status], **columns}, list(OPTIMIZED))
     return table[found.feasible]
 
 
 def yardstick(
-    means: Float[np.ndarray, " investors"],
-    possible: Bool[np.ndarray, " investors"],
+    means: Float[np.ndarray, "dates investors"],
+    possible: Bool[np.ndarray, "dates investors"],
     target: float | None,
-) -> tuple[int, float | None]:
+) -> tuple[Int[np.ndarray, " dates"], Float[np.ndarray, " dates"]]:
     """Whose limits the baselines take, and the mean they must reach unless `target` states one.
 
     That is the middle investor, or the nearest with a portfolio. `means` is NaN for the others.
     """
-    distances = np.abs(np.arange(len(means)) - len(means) // 2)
-    place = int(np.lexsort((distances, ~possible, np.isnan(means)))[0])
-    return place, target if target is not None or np.isnan(means[place]) else float(means[place])
+    count = means.shape[1]
+    distances = np.broadcast_to(np.abs(np.arange(count) - count // 2), means.shape)
+    places = np.lexsort((distances, ~possible, np.isnan(means)))[:, 0]
+    own = means[np.arange(len(means)), places]
+    return places, own if target is None else np.full(len(own), target)

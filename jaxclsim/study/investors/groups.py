@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.matching import respell_once
@@ -14,42 +15,58 @@ from jaxclsim.market.vocabulary import spelling
 from jaxclsim.model.checks import ROUNDING
 
 
-class Limits(NamedTuple):
+class Groups(NamedTuple):
+    """The groups that an investor limits."""
+
+    names: list[str]
+    members: Bool[np.ndarray, "groups assets"]
+    least: Float[np.ndarray, " groups"]
+    most: Float[np.ndarray, " groups"]
+    fault: str = ""  # why the settings name no groups
+
+
+class Holdings(NamedTuple):
     """One investor's limits on holdings."""
 
     min_assets: int
     max_assets: int | None
-    lower: np.ndarray
-    upper: np.ndarray
+    lower: Float[np.ndarray, " assets"]
+    upper: Float[np.ndarray, " assets"]
 
 
-def group_fields(
-    assets: pd.DataFrame | None, group_min: Any, group_max: Any, names: pd.Index, limits: Limits
-) -> dict[str, Any]:
-    """The `Problem` fields of an investor's group limits. Any that clash are refused by name."""
-    if assets is None or "group" not in assets:
-        raise InputError(
-            "Group limits need each asset's group. Give model.assets a table with a group column."
+def groups_of(
+    table: pd.DataFrame | None, group_min: Any, group_max: Any, assets: pd.Index
+) -> Groups:
+    """From an investor's asset table and settings."""
+    none = Groups([], np.zeros((0, len(assets)), bool), np.zeros(0), np.zeros(0))
+    if group_min is None and group_max is None:
+        return none
+    if table is None or "group" not in table:
+        return none._replace(
+            fault="Group limits need each asset's group. "
+            "Give model.assets a table with a group column."
         )
-    labels = assets["group"].dropna()
+    labels = table["group"].dropna()
     known = sorted(set(labels))
-    table = pd.DataFrame(
-        {
-            "least": _by_group(group_min, known, "group_min", 0.0),
-            "most": _by_group(group_max, known, "group_max", 1.0),
-        }
-    )
-    table = table[(table["least"] > 0) | (table["most"] < 1)]
-    if table.empty:
-        return {}
-    members = labels.reindex(names).to_numpy(object) == table.index.to_numpy(object)[:, None]
-    _refuse_clashes(table, members & (limits.upper > 0), limits)
-    _refuse_joint_clash(table, members & (limits.upper > 0), limits)
-    return {
-        "groups": members.astype(float),
-        "group_min": table["least"].to_numpy(),
-        "group_max": table["most"].to_numpy(),
-    }
+    try:
+        least = _by_group(group_min, known, "group_min", 0.0)
+        most = _by_group(group_max, known, "group_max", 1.0)
+    except InputError as error:
+        return none._replace(fault=str(error))
+    limited = (least > 0) | (most < 1)
+    names = np.array(known, object)[limited]
+    members = labels.reindex(assets).to_numpy(object) == names[:, None]
+    return Groups(list(names), members, least[limited], most[limited])
+
+
+def check(groups: Groups, limits: Holdings) -> None:
+    """Refuse by name the group limits that clash, with each other or with those on holdings."""
+    if groups.fault:
+        raise InputError(groups.fault)
+    if groups.names:
+        groups = groups._replace(members=groups.members & (limits.upper > 0))
+        _refuse_clashes(groups, limits)
+        _refuse_joint_clash(groups, limits)
 
 
 def group_labels(cells: pd.Series, notes: list[str]) -> pd.Series:
@@ -70,23 +87,23 @@ def _label(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
-def _by_group(given: Any, known: list[str], key: str, unlimited: float) -> pd.Series:
+def _by_group(given: Any, known: list[str], key: str, unlimited: float) -> np.ndarray:
     if not isinstance(given, Mapping):
-        return pd.Series(unlimited if given is None else given, known, dtype=float)
+        return np.full(len(known), unlimited if given is None else given, float)
     limits = dict(zip(respell_once(map(str, given), known, key), given.values(), strict=True))
     unknown = [name for name in limits if name not in known]
     if unknown:
         raise InputError(
             f"{key} names {', '.join(unknown)}, but the table's groups are {', '.join(known)}."
         )
-    return pd.Series(limits, dtype=float).reindex(known, fill_value=unlimited)
+    return np.array([limits.get(name, unlimited) for name in known], float)
 
 
-def _refuse_clashes(table: pd.DataFrame, members: np.ndarray, limits: Limits) -> None:
+def _refuse_clashes(groups: Groups, limits: Holdings) -> None:
     max_assets = limits.max_assets
-    free = ~members.any(axis=0) & (limits.upper > 0)
+    free = ~groups.members.any(axis=0) & (limits.upper > 0)
     room, places, needed = limits.upper[free].sum(), int(free.sum()), 0
-    for (name, least, most), inside in zip(table.itertuples(), members, strict=True):
+    for name, inside, least, most in zip(*groups[:4], strict=True):
         if least > most:
             raise InputError(
                 f"{name} has a group_min of {least:g}, above its group_max of {most:g}. "
@@ -105,11 +122,12 @@ def _refuse_clashes(table: pd.DataFrame, members: np.ndarray, limits: Limits) ->
         places += int((np.cumsum(np.sort(limits.lower[fits])) <= most + ROUNDING).sum())
         needed += int((reach < least - ROUNDING).sum()) + (least > 0)
 
-    floors = ", ".join(f"{name} {value:g}" for name, value in table["least"].items() if value > 0)
-    caps = ", ".join(f"{name} {value:g}" for name, value in table["most"].items() if value < 1)
-    if table["least"].sum() > 1 + ROUNDING:
+    stated = list(zip(groups.names, groups.least, groups.most, strict=True))
+    floors = ", ".join(f"{name} {least:g}" for name, least, _ in stated if least > 0)
+    caps = ", ".join(f"{name} {most:g}" for name, _, most in stated if most < 1)
+    if groups.least.sum() > 1 + ROUNDING:
         raise InputError(
-            f"The group_min limits ({floors}) add up to {table['least'].sum():g}, above the "
+            f"The group_min limits ({floors}) add up to {groups.least.sum():g}, above the "
             "budget of 1. Lower one of them."
         )
     if max_assets is not None and needed > max_assets:
@@ -129,10 +147,10 @@ def _refuse_clashes(table: pd.DataFrame, members: np.ndarray, limits: Limits) ->
         )
 
 
-def _refuse_joint_clash(table: pd.DataFrame, members: np.ndarray, limits: Limits) -> None:
+def _refuse_joint_clash(groups: Groups, limits: Holdings) -> None:
     """Name a set of limits that cannot hold together, and would without any one of them."""
     usable = limits.upper > 0
-    lower, upper = limits.lower[usable], limits.upper[usable]
+    lower, upper, members = limits.lower[usable], limits.upper[usable], groups.members[:, usable]
     # Each limit's value as stated, and the value that lifts it.
     stated: dict[str, tuple[Any, Any]] = {
         f"min_assets {limits.min_assets}": (limits.min_assets, 1),
@@ -140,16 +158,14 @@ def _refuse_joint_clash(table: pd.DataFrame, members: np.ndarray, limits: Limits
         f"min_weight {_span(lower)}": (lower, 0 * lower),
         f"max_weight {_span(upper)}": (upper, np.ones(len(upper))),
     }
-    for name, least, most in table.itertuples():
+    for name, _, least, most in zip(*groups[:4], strict=True):
         stated[f"group_min {least:g} for {name}"] = (least, 0.0)
         stated[f"group_max {most:g} for {name}"] = (most, 1.0)
 
     def can_hold(kept: list[str]) -> bool:
         fewest, most, low, high, *totals = (pair[key not in kept] for key, pair in stated.items())
-        groups = list(zip(members[:, usable], totals[::2], totals[1::2], strict=True))
-        return _can_hold(
-            [*groups, (members[:, usable].sum(axis=0) == 0, 0, 1)], low, high, fewest, most
-        )
+        limited = zip(members, totals[::2], totals[1::2], strict=True)
+        return _can_hold([*limited, (members.sum(axis=0) == 0, 0, 1)], low, high, fewest, most)
 
     clashing = list(stated)
     if can_hold(clashing):

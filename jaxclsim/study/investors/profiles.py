@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from jaxclsim.model.fuzzy import FuzzyNumber, expected_value
 
@@ -75,11 +75,6 @@ class Profiles:
         parts = (np.nan_to_num(self.by_asset(key, places)) for key in SHARED["fuzzy_table"])
         return np.asarray(expected_value(FuzzyNumber(*parts)))
 
-    def wishes(self, places: Places) -> FuzzyNumber:
-        """The ideals as a column, to be broadcast against periods."""
-        keys = SHARED["fuzzy_table"]
-        return FuzzyNumber(*(self.table[key].to_numpy()[places, None] for key in keys))
-
     def asset_table(self, places: Places) -> pd.DataFrame:
         """By investor and asset: the fuzzy return, its expected value, and the bounds."""
         fuzzy, bounds = ({key: self.by_asset(key, places) for key in k} for k in SHARED.values())
@@ -90,25 +85,6 @@ class Profiles:
 
     def assets_of(self, name: str) -> pd.DataFrame:
         return self.asset_table(self.names.get_indexer([name])).droplevel("investor")
-
-    def updated(self, newer: "Profiles", which: Bool[np.ndarray, " investors"]) -> "Profiles":
-        """With some investors as `newer` has them, whose assets may be others."""
-        if which.all():
-            return newer
-        assets = newer.assets.union(self.assets, sort=False)
-        table, shared = self.table.copy(), {}
-        table[which] = newer.table[which]
-        for kind in SHARED:
-            both = np.concatenate([each._widened(kind, assets) for each in (self, newer)])
-            places = table[kind].to_numpy() + which * len(self.shared[kind])
-            used, table[kind] = np.unique(places, return_inverse=True)
-            shared[kind] = both[used]
-        return Profiles(table, assets, shared)
-
-    def _widened(self, kind: str, assets: pd.Index) -> Tables:
-        tables = np.full((*self.shared[kind].shape[:2], len(assets)), np.nan)
-        tables[..., assets.get_indexer(self.assets)] = self.shared[kind]
-        return tables
 
 
 def share(tables: Iterable[Float[np.ndarray, "columns assets"]]) -> tuple[Places, Tables]:

@@ -1,23 +1,26 @@
-"""The chosen solver, applied to a batch."""
+"""The chosen solver, applied on the host to the wanted runs of a batch."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
 
+from jaxclsim.model.arrays import namespace, rebuild
 from jaxclsim.model.solution import Solution, Status, relative_gap, status_of
 from jaxclsim.solvers.batch.checkpoint import Checkpoint
-from jaxclsim.solvers.batch.many import solve_many
+from jaxclsim.solvers.batch.chunks import ReducedChunks
+from jaxclsim.solvers.batch.many import solve_chunks
+from jaxclsim.solvers.reduction import in_precision
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.study import solver_section
-from jaxclsim.study.solving.batches import Batch
+from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, select
 
 METHODS = {"ga": GA, "paper": PaperGA, "exact": None}
+KEY_TYPE = "threefry2x32"
 _FUNCTIONS = ("objective", "constraint")
 
 
@@ -32,51 +35,69 @@ class Search:
     time_limit: float = solver_section.Proof.time_limit
     checkpoint: Path | None = None
     advance: Callable[[int], None] = _ignore
+    is_counted: bool = False  # whether `advance` hears of the runs
 
     def solve(self, batch: Batch) -> Solution:
-        if self.method is None:
-            return self._exactly(batch)
-        # The same bits as `jax.random.PRNGKey(seed)`, without a call to the device for each.
-        keys: Any = np.stack([np.zeros_like(batch.seeds), batch.seeds], axis=1).astype(np.uint32)
-        found = solve_many(
-            keys,
-            batch.problem,
-            self.method,
-            progress=self.advance,
-            checkpoint=self.checkpoint,
-            **batch.varied,
-        )
-        unproved = np.isin(found.status, [Status.FEASIBLE, Status.NOT_FOUND])
-        if not (self.prove and unproved.any()):
+        """In float64, whatever the precision of the search."""
+        rows, found = np.flatnonzero(batch.wanted), batch.unsolved()
+        advance = self.advance if self.is_counted else _ignore
+        advance(batch.size - len(rows))
+        if not len(rows):
             return found
-        rest = batch.take(unproved)
-        merged = _merge(rest, take(found, unproved), self.aside()._exactly(rest))
-        return put(found, unproved, merged)
+        wanted = batch if len(rows) == batch.size else batch.take(rows)
+        if self.method is None:
+            part = self._exactly(wanted, advance)
+        else:
+            runs = in_precision(wanted.reduced, working_precision())
+            chunks = ReducedChunks(keys_of(wanted.seeds), runs)
+            part = solve_chunks(chunks, KEY_TYPE, self.method, advance, self.checkpoint)
+        found = Solution(*map(np.array, found))
+        for whole, values in zip(found, part, strict=True):
+            whole[rows] = values
+        if not self.prove:
+            return found
+        unproved = np.isin(found.status, [Status.FEASIBLE, Status.NOT_FOUND])
+        exact = Search(None, False, self.time_limit, self.checkpoint).solve(batch.only(unproved))
+        return select(unproved, _merged(batch, found, exact), found)
+
+    @property
+    def is_on_host(self) -> bool:
+        """Whether HiGHS takes part, which no compiled program can call."""
+        return self.method is None or self.prove
 
     @property
     def has_own_functions(self) -> bool:
         return any(getattr(self.method, name, None) is not None for name in _FUNCTIONS)
 
-    def admits(self, weights: Float[np.ndarray, "runs assets"]) -> Bool[np.ndarray, " runs"]:
-        """Whether each portfolio meets the user's constraint, if there is one."""
-        constraint = getattr(self.method, "constraint", None)
-        if constraint is None or not len(weights):
-            return np.ones(len(weights), bool)
-        slack = np.asarray(jax.vmap(constraint)(jax.numpy.asarray(weights)))
-        return np.all(slack.reshape(len(weights), -1) >= 0, axis=1)
+    @property
+    def has_constraint(self) -> bool:
+        return getattr(self.method, "constraint", None) is not None
 
-    def aside(self) -> "Search":
-        """The same search, for extra work that the progress bar does not count."""
+    def admits(self, weights: Weights) -> Mask:
+        """Whether each portfolio meets the user's constraint, if there is one."""
+        xp = namespace(weights)
+        if not self.has_constraint:
+            return xp.ones(len(weights), bool)
+        slack = xp.asarray(jax.vmap(self.method.constraint)(jax.numpy.asarray(weights)))  # type: ignore
+        return (slack.reshape(len(weights), -1) >= 0).all(axis=1)
+
+    def counted(self) -> Self:
+        return replace(self, is_counted=True)
+
+    def unwatched(self) -> Self:
         return replace(self, advance=_ignore)
 
-    def without_objective(self) -> "Search":
-        """A search for the problem's own objective, which keeps a constraint of the user's."""
-        method = replace(self.method, objective=None) if isinstance(self.method, GA) else GA()
-        return replace(self.aside(), method=self.method and method, prove=False)
+    def unproved(self) -> Self:
+        return replace(self, prove=False)
 
-    def quick(self) -> "Search":
+    def engine(self) -> Self:
         """A search for many probes. What it finds feasible, this search finds feasible too."""
-        return replace(self.aside(), method=self.method or GA(), prove=False)
+        return replace(self, method=self.method or GA(), prove=False)
+
+    def without_objective(self) -> Self:
+        """A search for the problem's own objective, which keeps a constraint of the user's."""
+        method = rebuild(self.method, objective=None) if isinstance(self.method, GA) else GA()
+        return replace(self, method=self.method and method, prove=False)
 
     def settings(self) -> dict[str, Any]:
         """The `solver` section of the config."""
@@ -85,69 +106,62 @@ class Search:
         )
         section: dict[str, Any] = {"name": name}
         if self.method is not None:
-            section |= {key: getattr(self.method, key) for key in _keys(type(self.method))}
+            keys = [each.name for each in fields(self.method) if each.name not in _FUNCTIONS]
+            section |= {key: getattr(self.method, key) for key in keys}
             section["prove"] = self.prove
             own = [key for key in _FUNCTIONS if getattr(self.method, key, None) is not None]
             section |= dict.fromkeys(own, "a function of your own")
         return section | {"time_limit": self.time_limit}
 
-    def _exactly(self, batch: Batch) -> Solution:
-        from jaxclsim.solvers.exact.optimum import (
-            solve_exact,  # loads SciPy, which most runs never need
-        )
+    def _exactly(self, batch: Batch, advance: Callable[[int], None]) -> Solution:
+        from jaxclsim.solvers.exact import optimum  # loads SciPy, which most runs never need
 
-        kept = None if self.checkpoint is None else Checkpoint(self.checkpoint, batch.problem)
+        kept = None if self.checkpoint is None else Checkpoint(self.checkpoint, self.time_limit)
         solutions = []
-        for row in range(len(batch)):
-            solve = partial(solve_exact, batch.member(row), self.time_limit)
-            inputs = (batch.take(row).fields, self.time_limit)
-            solutions.append(solve() if kept is None else Solution(*kept.fetch(inputs, solve)))
-            self.advance(1)
+        for row in range(batch.size):
+            run = batch.take(row).reduced
+            solve = partial(optimum.solve_reduced, run, self.time_limit)
+            solutions.append(solve() if kept is None else kept.fetch(run, solve))
+            advance(1)
         return Solution(*map(np.stack, zip(*solutions, strict=True)))
 
 
-def choose(solver: str | GA | PaperGA | Mapping[str, Any]) -> Search:
-    """A search from a solver's name, its settings object or the config's `solver` section."""
+def search_for(solver: str | GA | PaperGA | Mapping[str, Any]) -> Search:
+    """From a solver's name, its settings object or the config's `solver` section."""
     if isinstance(solver, GA | PaperGA):
         return Search(solver)
     method, proof = solver_section.read(solver, METHODS)
     return Search(method, proof.prove, float(proof.time_limit))
 
 
-def take(solution: Solution, rows: Any) -> Solution:
-    return Solution(*(values[rows] for values in solution))
+def working_precision() -> Any:
+    return np.float64 if jax.enable_x64.value else np.float32
 
 
-def put(solution: Solution, rows: Any, part: Solution) -> Solution:
-    """A copy of a batch's solution with some rows replaced."""
-    merged = [old.astype(np.result_type(old, new)) for old, new in zip(solution, part, strict=True)]
-    for values, new in zip(merged, part, strict=True):
-        values[rows] = new
-    return Solution(*merged)
+def keys_of(seeds: Any) -> Any:
+    """The same bits as `jax.random.PRNGKey(seed)`, without a call to the device for each."""
+    return namespace(seeds).stack([0 * seeds, seeds], axis=1).astype("uint32")
 
 
-def judged(batch: Batch, found: Solution, feasible: np.ndarray, bound: np.ndarray) -> Solution:
+@np.errstate(invalid="ignore")
+def judged(batch: Batch, found: Solution, feasible: Mask, bound: PerRun) -> Solution:
     """Portfolios from one search, with the gap and status that another's bound gives them."""
-    each = zip(found.objective, bound, batch.fields["expected_returns"], feasible, strict=True)
-    gap = np.array([relative_gap(*run) if known else np.inf for *run, known in each])
+    gap = relative_gap(found.objective, bound, batch.problem.expected_returns)
+    gap = namespace(gap).where(feasible, gap, np.inf)
     return found._replace(bound=bound, gap=gap, status=status_of(feasible, gap, bound))
 
 
-def _merge(batch: Batch, first: Solution, exact: Solution) -> Solution:
+def _merged(batch: Batch, first: Solution, exact: Solution) -> Solution:
     """The better portfolio and the tighter bound: at its time limit HiGHS may have neither."""
     better = np.where(
         first.feasible,
         exact.feasible & ((exact.objective > first.objective) | (exact.status == Status.OPTIMAL)),
         exact.feasible | (exact.clsim > first.clsim),
     )
-    best = put(first, better, take(exact, better))
-    best = best._replace(generations=first.generations, history=first.history)
+    best = select(better, exact, first)._replace(
+        generations=first.generations, history=first.history
+    )
     bound = np.minimum(first.bound, exact.bound)
     # Within its tolerance a portfolio can be feasible where none is exactly so.
     bound = np.where(best.feasible, np.maximum(bound, best.objective), bound)
     return judged(batch, best, best.feasible, bound)
-
-
-def _keys(kind: Any) -> list[str]:
-    """The settings of a GA that a config file can hold."""
-    return [each.name for each in fields(kind) if each.name not in _FUNCTIONS]

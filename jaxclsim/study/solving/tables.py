@@ -1,103 +1,124 @@
 """From the solvers' arrays to tables by name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxclsim.model.risk import risk
-from jaxclsim.model.solution import Status
-from jaxclsim.study.records import Runs
-from jaxclsim.study.solving.thresholds import Solved
+from jaxclsim.model.solution import Solution, Status
+from jaxclsim.study.records import MOST_DETAILED, Runs
+from jaxclsim.study.solving.batch import Mask, PerRun, Weights, mixed
+from jaxclsim.study.solving.choice import Choice
 
-Weights = Float[np.ndarray, "runs assets"]
+Columns = dict[str, np.ndarray]
+Numbers = Int[np.ndarray, " runs"]
+Series = Float[np.ndarray, "runs periods"]
 
-_STATUS_NAMES = np.array([status.name.lower() for status in Status])
-# A few units in the last place of a float32 weight.
-_NEAR_BOUND = 1e-7
+STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 
-def portfolios(solved: Solved) -> Weights:
-    """Weights in float64 that meet the budget and bounds exactly; zeros where not feasible."""
-    batch, solution = solved.batch, solved.solution
-    weights = np.where(solution.feasible[:, None], solution.weights.astype(float), 0)
-    lower, upper = (
-        np.where(weights > 0, batch.fields[end], 0) for end in ("min_weight", "max_weight")
-    )
-    weights = np.where(weights < lower + _NEAR_BOUND, lower, weights)
-    weights = np.where(weights > upper - _NEAR_BOUND, upper, weights)
-    # Weights at a bound stay there unless the others lack the room.
-    for movable in ((weights > lower) & (weights < upper), weights > 0):
-        missing = 1 - weights.sum(axis=1, keepdims=True)
-        room = np.where(missing > 0, upper - weights, weights - lower) * movable
-        total = np.maximum(room.sum(axis=1, keepdims=True), 1e-300)
-        weights += np.clip(missing, -total, total) * (room / total) * (np.abs(missing) > 1e-14)
-    return np.clip(weights, lower, upper)
+def series_of(weights: Weights, returns: Float[np.ndarray, "periods assets"]) -> Series:
+    """The portfolios' returns."""
+    held = weights.any(axis=0)
+    return mixed(weights[:, held], np.ascontiguousarray(returns[:, held].T))
 
 
 def figures(
-    solved: Solved, weights: Weights, history: Float[np.ndarray, "periods runs"] | None = None
-) -> pd.DataFrame:
-    """The columns of `Runs.table` from seed on, indexed by run.
-
-    `history` has the portfolios' returns, unless they follow from the problem's.
-    """
-    batch, solution = solved.batch, solved.solution
-    if history is None:
-        held = weights.any(axis=0)
-        history = batch.problem.returns[-int(batch.problem.periods) :, held] @ weights[:, held].T
-    of_portfolio = np.where(solution.feasible, 1.0, np.nan)
-    series = np.ascontiguousarray(history.T)
+    solution: Solution,
+    min_clsim: PerRun,
+    max_volatility: PerRun | None,
+    relaxed: Mask,
+    risks: Columns,
+) -> Columns:
+    """The columns of `Runs.table` from status on."""
+    of_run = np.where(solution.status == Status.INVALID, np.nan, 1.0)
     columns = {
-        "seed": batch.seeds,
-        "status": _STATUS_NAMES[solution.status],
+        "status": STATUS_NAMES[solution.status],
         "feasible": solution.feasible,
-        "expected_return": solution.expected_return * of_portfolio,
-        "bound": solution.bound.astype(float),
-        "gap": np.where(solution.feasible, solution.gap.astype(float), np.inf),
-        "clsim": solution.clsim.astype(float),
-        "min_clsim": batch.fields["min_clsim"],
-        "relaxed": solved.relaxed,
+        "expected_return": np.where(np.isnan(risks["mean"]), np.nan, solution.expected_return),
+        "bound": solution.bound,
+        "gap": np.where(solution.feasible, solution.gap, np.inf),
+        "clsim": solution.clsim * of_run,
+        "min_clsim": min_clsim * of_run,
+        "relaxed": relaxed,
         "generations": solution.generations.astype(int),
-        "mean": history.mean(axis=0) * of_portfolio,
-        "volatility": history.std(axis=0, ddof=1) * of_portfolio,
-        "cvar": risk(series, "cvar") * of_portfolio,
-        "drawdown": risk(series, "drawdown") * of_portfolio,
-        "effective_assets": 1 / ((weights**2).sum(axis=1) * of_portfolio),
+        **risks,
     }
-    if (limits := batch.fields.get("max_volatility")) is not None:
-        columns["max_volatility"] = np.where(np.isfinite(limits), limits, np.nan)
-    return pd.DataFrame(columns, index=batch.runs)
+    if max_volatility is not None:
+        columns["max_volatility"] = (
+            np.where(max_volatility < np.inf, max_volatility, np.nan) * of_run
+        )
+    return columns
 
 
-def unsolved(runs: Int[np.ndarray, " runs"], status: Status) -> pd.DataFrame:
-    """The columns of `figures` from status on, for runs that never reached a solver."""
+def figures_of(choice: Choice, weights: Weights, series: Series) -> Columns:
+    limits = choice.batch.problem.min_clsim, choice.batch.problem.max_volatility
+    return figures(choice.solution, *limits, choice.relaxed, risks(weights, series))
+
+
+def risks(weights: Weights, series: Series) -> Columns:
+    """The figures of portfolios in the fit. NaN without one."""
+    known = np.where(weights.any(axis=1), 1.0, np.nan)
+    return {
+        "mean": series.mean(axis=1) * known,
+        "volatility": series.std(axis=1, ddof=1) * known,
+        "cvar": risk(series, "cvar") * known,
+        "drawdown": risk(series, "drawdown") * known,
+        "effective_assets": 1 / ((weights**2).sum(axis=1) * known),
+    }
+
+
+def holdings(runs: Numbers, weights: Weights) -> Columns:
+    rows, assets = np.nonzero(weights)
+    return {"run": runs[rows], "asset": assets.astype(np.int32), "weight": weights[rows, assets]}
+
+
+def joined(parts: Sequence[Columns]) -> pd.DataFrame:
+    """Parts in any order, as one table in the order of their column `run`."""
+    keys = dict.fromkeys(key for part in parts for key in part)
+    order = np.argsort(np.concatenate([part["run"] for part in parts]), kind="stable")
+
+    def column(key: str) -> Any:
+        each = [part[key] if key in part else np.full(len(part["run"]), np.nan) for part in parts]
+        return np.concatenate(each)[order]
+
+    return pd.DataFrame({key: column(key) for key in keys}, copy=False)
+
+
+def collect(table: pd.DataFrame, held: Sequence[Columns], assets: pd.Index) -> Runs:
+    """A `joined` table and its holdings, with the runs numbered anew from 0."""
+    run, asset, weight = (np.concatenate([part[key] for part in held]) for key in held[0])
+    order = np.lexsort((-weight, run))
     columns = {
-        "status": _STATUS_NAMES[status],
-        "feasible": False,
-        "expected_return": np.nan,
-        "bound": np.inf,
-        "gap": np.inf,
-        "clsim": np.nan,
-        "min_clsim": np.nan,
-        "relaxed": False,
-        "generations": 0,
-        "mean": np.nan,
-        **dict.fromkeys(["volatility", "cvar", "drawdown", "effective_assets"], np.nan),
+        "run": np.searchsorted(table["run"], run[order]),
+        "asset": pd.Categorical.from_codes(asset[order], assets.rename(None)),
+        "weight": weight[order],
     }
-    return pd.DataFrame(columns, index=runs)
+    return Runs(table.drop(columns="run"), pd.DataFrame(columns, copy=False))
 
 
-def holdings(runs: Int[np.ndarray, " runs"], weights: Weights, assets: pd.Index) -> pd.DataFrame:
-    rows, columns = np.nonzero(weights)
-    names = pd.Categorical.from_codes(columns, assets.rename(None))
-    return pd.DataFrame({"run": runs[rows], "asset": names, "weight": weights[rows, columns]})
-
-
-def collect(tables: Sequence[pd.DataFrame], held: Sequence[pd.DataFrame]) -> Runs:
-    """Parts in any order as one `Runs`, renumbered from 0 in the order of their run numbers."""
-    table, positions = pd.concat(tables).sort_index(), pd.concat(held)
-    positions["run"] = table.index.get_indexer(positions["run"])
-    positions = positions.sort_values(["run", "weight"], ascending=[True, False], kind="stable")
-    return Runs(table.reset_index(drop=True), positions.reset_index(drop=True))
+def relaxation_notes(table: pd.DataFrame, names: pd.Index, stated: PerRun) -> list[str]:
+    """`stated` are the thresholds that the investors of these names asked for."""
+    if not table["relaxed"].any():
+        return []
+    lowered = table[table["relaxed"]].groupby("investor", sort=False)["min_clsim"]
+    if lowered.ngroups > MOST_DETAILED:
+        return [
+            f"The CLSIM thresholds of {lowered.ngroups:,} investors were relaxed to what is within "
+            f"reach, at the lowest to {lowered.min().min():g}. Their runs are marked as relaxed. "
+            "model.relax=false forbids that."
+        ]
+    wanted, counts = pd.Series(stated, names), table["investor"].value_counts()
+    return [
+        f"The CLSIM threshold of {name} was relaxed to what is within reach"
+        + (
+            f" in {len(levels):,} of {counts[name]:,} runs, at the lowest"
+            if counts[name] > 1
+            else ","
+        )
+        + f" from {wanted[name]:g} to {levels.min():g}. model.relax=false forbids that."
+        for name, levels in lowered
+    ]

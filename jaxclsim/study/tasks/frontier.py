@@ -6,85 +6,74 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.window import cut_window
-from jaxclsim.study.doubts import doubts
-from jaxclsim.study.investors.mandates import draw_up, few
-from jaxclsim.study.investors.risks import LIMIT_OF, SHARE, YEARLY
+from jaxclsim.model.risk import LIMITS
+from jaxclsim.study.investors.overview import few
+from jaxclsim.study.investors.risks import LIMIT_OF, RISKS, SHARE, YEARLY
 from jaxclsim.study.records import Frontier
 from jaxclsim.study.settings import Front
 from jaxclsim.study.setup import Study, refuse_too_many
-from jaxclsim.study.solving import risks, tables
-from jaxclsim.study.solving.batches import Batch, batches
-from jaxclsim.study.solving.search import Search, take
-from jaxclsim.study.solving.thresholds import (
-    TOLERANCE,
-    Solved,
-    between,
-    extremes,
-    relaxation_notes,
-    rescue,
-    solve_wishes,
-    solves,
-    with_volatility_limits,
-)
+from jaxclsim.study.single_fit import fit_once
+from jaxclsim.study.solving import ends, tables
+from jaxclsim.study.solving.batch import Batch, take
+from jaxclsim.study.solving.choice import TOLERANCE, Choice, between, choose, plain_choice, rescue
+from jaxclsim.study.solving.search import Search
 from jaxclsim.study.tasks.optimize.guidance import NO_PORTFOLIO
-from jaxclsim.study.universe import observe
 
 _RISING = ("clsim", "effective_assets")
 
 
 def trace(study: Study, front: Front) -> Frontier:
     seeds, points, along = study.seeds, front.points, front.along
-    wishes = len(study.investors) * len(seeds)
-    refuse_too_many(wishes * points, "Investors × seeds × points")
-    fit, _, notes = cut_window(study.market)
-    notes += doubts(study.market, study.real_moves, [fit], held=False)
-    universe = observe(study.market, fit)
-    returns = universe.returns
+    total = len(study.investors) * len(seeds) * points
+    refuse_too_many(total, "Investors × seeds × points")
     # A front has no one value of its limit, so none is to be adapted or remarked on.
-    lifted = {"min_clsim": 0.0, "clsim_share": np.nan}
+    lifted, risks = {"min_clsim": 0.0, "clsim_share": np.nan}, []
     if along != "clsim":
-        lifted = dict.fromkeys(
-            [LIMIT_OF[along], *[YEARLY, SHARE] * (along == "volatility")], np.nan
-        )
-    mandates = draw_up(study.investors.assign(**lifted), universe)
-    if not mandates.possible.any():
-        raise InputError(
-            f"No investor's limits can hold together. {mandates.terms['fault'].iloc[0]}"
-        )
-    names = mandates.names
+        keys = [LIMIT_OF[along], *[YEARLY, SHARE] * (along == "volatility")]
+        lifted, risks = dict.fromkeys(keys, np.nan), [RISKS[keys[0]][0]]
+    fit = fit_once(replace(study, investors=study.investors.assign(**lifted)), held=False)
+    names, (profiles, faults, _), possible = (
+        fit.investors.names,
+        fit.overview,
+        fit.overview.possible,
+    )
+    if not possible.any():
+        raise InputError(f"No investor's limits can hold together. {faults.iloc[0]}")
 
     parts, held = [], []
-    possible = int(mandates.possible.sum())
-    ends = 2 * possible if along == "clsim" else solves(mandates)
-    with study.searching((possible * points + ends) * len(seeds)) as search:
-        for batch in batches(mandates, seeds, copies=points):
-            if along == "clsim":
-                solved = _along_clsim(search, batch, points)
-            else:
-                solved = _along_risk(search, batch, points, LIMIT_OF[along])
-            weights = tables.portfolios(solved)
-            table = tables.figures(solved, weights)
-            table.insert(0, "investor", names[solved.batch.runs // (points * len(seeds))])
-            shape = (len(batch), points)
-            scores, other = (table[k].to_numpy().reshape(shape) for k in ("expected_return", along))
-            kept = non_dominated(scores, other if along in _RISING else -other).ravel()
-            parts.append(table[kept])
-            held.append(tables.holdings(solved.batch.runs[kept], weights[kept], returns.columns))
-    runs = tables.collect(parts, held)
-    runs.table.insert(2, "point", runs.table.groupby(["investor", "seed"]).cumcount())
+    with study.searching(total) as search:
+        for fronts, batch in fit.batches(*fit.every_pair(seeds), *risks, copies=points):
+            choice = (_along_risk if risks else _along_clsim)(search, batch, points, *risks)
+            weights = choice.weights
+            found = tables.figures_of(
+                choice, weights, tables.series_of(weights, fit.windows.fitted())
+            )
+            rising = found[along] if along in _RISING else -found[along]
+            order = np.lexsort((found["expected_return"], rising, np.arange(len(rising)) // points))
+            pair = (
+                values[order].reshape(-1, points) for values in (found["expected_return"], rising)
+            )
+            kept = np.flatnonzero(non_dominated(*pair))
+            rows, runs = order[kept], fronts[kept // points] * points + kept % points
+            whose = {"investor": names.to_numpy()[runs // (points * len(seeds))]}
+            parts.append({"run": runs, **whose, "seed": choice.batch.seeds[rows]})
+            parts[-1] |= {key: values[rows] for key, values in found.items()}
+            held.append(tables.holdings(runs, weights[rows]))
+    every = tables.collect(tables.joined(parts), held, fit.windows.assets)
+    every.table.insert(2, "point", every.table.groupby(["investor", "seed"]).cumcount())
 
-    missing = ~names.isin(runs.table["investor"]) & mandates.possible
-    notes += mandates.notes + relaxation_notes(mandates, runs.table)
+    missing = ~names.isin(every.table["investor"]) & possible
+    notes = fit.notes + tables.relaxation_notes(
+        every.table, names, fit.investors.settings["min_clsim"]
+    )
     notes += few(
         f"No portfolio was found within the limits of {name}. task=optimize says what to change."
         for name in names[missing]
     )
-    profiles = mandates.profiles
     if study.investors.from_table:
-        profiles = profiles.assign(remedy=mandates.terms["fault"].mask(missing, NO_PORTFOLIO))
-    context = study.context(universe, notes, task="frontier", frontier=front)
-    return Frontier(context, returns, profiles, runs)
+        profiles = profiles.assign(remedy=faults.mask(missing, NO_PORTFOLIO))
+    context = study.context(fit.windows.period(), notes, task="frontier", frontier=front)
+    return Frontier(context, fit.returns, profiles, every)
 
 
 def non_dominated(
@@ -101,36 +90,25 @@ def non_dominated(
     return keep
 
 
-def _along_clsim(search: Search, batch: Batch, points: int) -> Solved:
-    """Each run at `points` thresholds between its two extremes, sorted by the CLSIM reached."""
-    batch, _ = with_volatility_limits(search, batch)
-    rows = np.repeat(np.arange(len(batch)), points)
-    richest, closest = (take(end, rows) for end in extremes(search, batch))
-    shares = np.tile(np.linspace(0, 1, points), len(batch))
+def _along_clsim(search: Search, batch: Batch, points: int) -> Choice:
+    """Each run at `points` thresholds between its two extremes."""
+    batch, *_ = ends.limit_volatility(search, batch)
+    rows = np.repeat(np.arange(batch.size), points)
+    richest, closest = take(ends.extremes(search, batch), rows)
+    shares = np.tile(np.linspace(0, 1, points), batch.size)
     wide = batch.take(rows).at(between(richest, closest, shares))
-    solution = rescue(search, wide, rescue(search, wide, search.solve(wide), richest), closest)
-    return _sorted(Solved(wide, solution, np.zeros(len(rows), bool)), solution.clsim, points)
+    return plain_choice(wide, rescue(search, wide, search.counted().solve(wide), richest, closest))
 
 
-def _along_risk(search: Search, batch: Batch, points: int, key: str) -> Solved:
+def _along_risk(search: Search, batch: Batch, points: int, name: str) -> Choice:
     """Each run at `points` limits from its best-scoring portfolio's risk to the least risk."""
-    rows = np.repeat(np.arange(len(batch)), points)
-    batch, richest, relaxed = solve_wishes(search, risks.lifted(batch, key))
-    richest, calmest = take(richest, rows), take(risks.least(search, batch, key), rows)
+    rows, key = np.repeat(np.arange(batch.size), points), LIMITS[name]
+    batch, richest, relaxed, _ = choose(search.unwatched(), batch)
+    richest, calmest = take((richest, ends.scored(batch, ends.least(search, batch, name))), rows)
     wide, sign = batch.take(rows), 1 if key.startswith("max") else -1
-    loose, tight = (risks.reading(wide, end.weights, key) for end in (richest, calmest))
-    limits = loose + np.tile(np.linspace(0, 1, points), len(batch)) * np.nan_to_num(tight - loose)
-    limits = np.maximum(limits * (1 + sign * risks.ROOM), 0)
-    wide = wide.with_fields(**{key: np.where(richest.feasible, limits, wide.fields[key])})
-    solution = rescue(search, wide, rescue(search, wide, search.solve(wide), richest), calmest)
-    safety = -sign * risks.reading(wide, solution.weights, key)
-    return _sorted(Solved(wide, solution, relaxed[rows]), safety, points)
-
-
-def _sorted(solved: Solved, rising: Float[np.ndarray, " runs"], points: int) -> Solved:
-    """The points of each front in this order, and numbered as runs of their own."""
-    batch, solution, relaxed = solved
-    places = np.arange(len(batch))
-    order = np.lexsort((solution.expected_return, rising, places // points))
-    runs = batch.runs * points + places % points
-    return Solved(replace(batch.take(order), runs=runs), take(solution, order), relaxed)
+    loose, tight = (ends.reading(wide, end.weights, name) for end in (richest, calmest))
+    limits = loose + np.tile(np.linspace(0, 1, points), batch.size) * np.nan_to_num(tight - loose)
+    limits = np.maximum(limits * (1 + sign * ends.ROOM), 0)
+    wide = wide.changed(**{key: np.where(richest.feasible, limits, getattr(wide.problem, key))})
+    solution = rescue(search, wide, search.counted().solve(wide), richest, calmest)
+    return plain_choice(wide, solution)._replace(relaxed=relaxed[rows])

@@ -80,8 +80,8 @@ def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
     process.kill()
     process.wait()
     kept = len(list(Path("killed").glob("jaxclsim-checkpoint/*.npz")))
-    solved, solve = [], exact.solve_exact
-    monkeypatch.setattr(exact, "solve_exact", lambda *args: solved.append(1) or solve(*args))
+    solved, solve = [], exact.solve_reduced
+    monkeypatch.setattr(exact, "solve_reduced", lambda *args: solved.append(1) or solve(*args))
 
     resumed, after_the_kill = command(f"{line} resume=killed").result, len(solved)
     assert resumed["runs"] == command(line).result["runs"]

@@ -11,26 +11,25 @@ from scipy.optimize import linprog
 
 import jaxclsim as jc
 from jaxclsim.market import simulated_prices
-from jaxclsim.market.calendar.window import cut_window
-from jaxclsim.study.investors.mandates import draw_up
+from jaxclsim.model.arrays import rebuild
 from jaxclsim.study.setup import prepare
-from jaxclsim.study.solving.batches import batches
-from jaxclsim.study.universe import observe
+from jaxclsim.study.single_fit import fit_once
 
 
 def mandate(prices, investor=None, volumes=None, **model):
     study = prepare(
         prices, investor or jc.Investor(), {"volumes": volumes}, model, "ga", 1, False, None
     )
-    universe = observe(study.market, cut_window(study.market).fit)
-    found = draw_up(study.investors, universe)
+    fit = fit_once(study)
+    ((_, batch),), profiles = fit.batches(*fit.every_pair(study.seeds)), fit.overview.profiles
+    fewest, most = batch.counts[0]
     return SimpleNamespace(
-        problem=next(batches(found, study.seeds)).member(0),
-        profile=found.profiles.of("me"),
-        ideal=list(found.profiles.of("me")[["low", "mode", "high"]]),
-        assets=found.profiles.assets_of("me"),
-        share=found.terms["share"].iloc[0],
-        notes=found.notes,
+        problem=rebuild(batch.take(0).problem, min_assets=fewest, max_assets=most),
+        profile=profiles.of("me"),
+        ideal=list(profiles.of("me")[["low", "mode", "high"]]),
+        assets=profiles.assets_of("me"),
+        share=fit.investors.settings["clsim_share"][0],
+        notes=fit.overview.notes,
     )
 
 

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import jaxclsim as jc
-from jaxclsim.study.solving import search
+from jaxclsim.solvers.batch import devices
+from jaxclsim.study.solving import progress, search
+from jaxclsim.study.tasks.backtest import walk as walking
 
 MONTHLY = {"every": "month", "window": 30}
 PLAIN = {"optimized": False}
@@ -18,21 +20,6 @@ def walk(prices, investors="single", solver="exact", schedule=None, **more):
 
 def own(table, name="me"):
     return table[table["investor"] == name]
-
-
-@pytest.fixture
-def compiling(monkeypatch, compilations):
-    """For each batch that is solved, whether JAX compiled anything for it."""
-    flags, solve_many = [], search.solve_many
-
-    def watched(*arguments, **keywords):
-        before = len(compilations())
-        solution = solve_many(*arguments, **keywords)
-        flags.append(len(compilations()) > before)
-        return solution
-
-    monkeypatch.setattr(search, "solve_many", watched)
-    return flags
 
 
 def test_two_assets_worked_by_hand():
@@ -56,7 +43,7 @@ def test_two_assets_worked_by_hand():
     assert outcome["cost"] == pytest.approx(0.01 + 0.01 / 7)
 
 
-def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices, compiling):
+def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices, compilations):
     changed, later = prices.copy(), prices.index > "2024-10-31"
     changed[later] *= np.random.default_rng(0).uniform(0.9, 1.1, (later.sum(), 8))
     changed.loc[later, "C"] = np.nan
@@ -68,9 +55,8 @@ def test_the_future_changes_no_earlier_decision_and_windows_compile_once(prices,
     pd.testing.assert_frame_equal(*past)
     assert past[0]["date"].nunique() == 4 and past[0]["investor"].nunique() == 7
     assert not first.equals(second)
-    # On the first date the investors and the baselines compile. Only C's halt, which adds a
-    # group to the baselines that hold it, ever compiles again.
-    assert compiling[0] and sum(compiling) == 3 and len(compiling) >= 20
+    # The investors and the baselines compile once each, whatever the window and the halts.
+    assert sum("backtest" in name for name in compilations()) == 2
 
 
 @pytest.mark.parametrize("growing", [False, True])
@@ -82,16 +68,12 @@ def test_without_costs_each_decision_is_that_of_optimize_on_its_window(prices, g
     assert chosen.sub(alone, fill_value=0).abs().max() < 1e-5
 
 
-def test_dates_that_do_not_depend_on_each_other_share_their_batches(prices, monkeypatch):
-    sizes, solve_many = [], search.solve_many
-
-    def counted(keys, *arguments, **fields):
-        sizes.append(len(keys))
-        return solve_many(keys, *arguments, **fields)
-
-    monkeypatch.setattr(search, "solve_many", counted)
+def test_the_dates_of_a_block_are_one_call_of_the_device(prices, monkeypatch):
+    launches, launcher = [], devices.launcher
+    monkeypatch.setattr(devices, "launcher", lambda *given: launches.append(1) or launcher(*given))
     runs = walk(prices, schedule={"cost": 0}, baselines=None).runs
-    assert sizes == [5 * 3]  # the baselines; the investor has the exact solver
+    # The baselines are compiled ahead and then walked; the investor has the exact solver.
+    assert runs["date"].nunique() == 5 and len(launches) == 2
     # On each date's own window, the investor's portfolio is one that mean-variance could choose.
     mean, swings = (runs.pivot(index="date", columns="investor")[k] for k in ("mean", "volatility"))
     assert (mean["mean-variance"] >= mean["me"] - 1e-6).all()
@@ -152,3 +134,67 @@ def test_a_holiday_of_some_assets_postpones_the_trade(prices):
 def test_a_window_longer_than_the_history_is_refused(prices):
     with pytest.raises(jc.InputError, match=r"window is 500.* there are 120"):
         walk(prices, schedule={"window": 500})
+
+
+def test_the_scan_and_the_loop_on_the_host_take_the_same_steps(prices):
+    """`prove` leaves a proved run as it is, but takes the dates one by one on the host."""
+    prices.loc["2024-09-26":"2024-10-03", "A"] = np.nan
+    model = {"min_clsim": 0.99, "relax": True}
+    scanned, looped = (
+        walk(prices, "by_ideal", {"prove": prove}, model=model, seeds=2) for prove in (False, True)
+    )
+    assert scanned.runs["relaxed"].any() and not scanned.runs["relaxed"].all()
+    pd.testing.assert_frame_equal(scanned.weights, looped.weights, atol=1e-4)
+    pd.testing.assert_frame_equal(scanned.outcomes, looped.outcomes, atol=1e-4)
+
+
+def test_an_account_depends_on_neither_the_others_nor_their_groups(prices, monkeypatch):
+    alone = walk(prices, {"neutral": jc.Investor()}, "ga", seeds=[5])
+    monkeypatch.setattr(walking, "group_size", lambda *_: 7)
+    crowd = walk(prices, "by_ideal", "ga", seeds=range(3, 8))
+    among = own(crowd.holdings, "neutral").query("seed == 5")
+    assert among.to_numpy().tolist() == own(alone.holdings, "neutral").to_numpy().tolist()
+    assert list(crowd.outcomes["seed"][:15]) == [3, 4, 5, 6, 7] * 3
+
+
+def test_a_stopped_backtest_resumes_at_its_last_block(prices, tmp_path, monkeypatch, capsys):
+    settings = {"solver": "ga", "schedule": {"every": "week"}}
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
+    launches, launcher = [], devices.launcher
+
+    def stopping(*given):
+        launches.append(1)
+        if len(launches) == 2:
+            raise KeyboardInterrupt
+        return launcher(*given)
+
+    monkeypatch.setattr(devices, "launcher", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        walk(prices, checkpoint=tmp_path, **settings)
+    resumed = walk(prices, checkpoint=tmp_path, progress=True, **settings)
+    dates = resumed.runs["date"].nunique()
+    assert 16 < dates <= 32 and len(launches) == 3
+    assert capsys.readouterr().err.endswith(f"Solved {dates} of {dates} (100%)\n")
+    assert resumed.holdings.equals(walk(prices, **settings).holdings)
+
+
+def test_by_risk_solves_each_shared_problem_once(prices, monkeypatch):
+    solved, solve = [], search.Search.solve
+
+    def counted(self, batch):
+        solved.append(int(batch.wanted.sum()))
+        return solve(self, batch)
+
+    monkeypatch.setattr(search.Search, "solve", counted)
+    monkeypatch.setattr(search.Search, "is_on_host", True)
+    runs = walk(prices, "by_risk", "ga", model={"min_clsim": 0}, baselines=None).runs
+    # The least variance, the best score, three investors, mean-variance and mean-MASD.
+    assert sum(solved) == 7 * runs["date"].nunique()
+    swings = runs.pivot(index="date", columns="investor")["volatility"]
+    assert (swings["least variance"] <= swings.min(axis=1) * 1.0002).all()
+
+
+def test_a_constraint_of_the_users_holds_on_every_date(prices):
+    solver = jc.GA(generations=20, population=16, constraint=lambda weights: weights[7] - 0.2)
+    result = walk(prices, solver=solver, model={"min_clsim": 0})
+    assert (result.weights["me"].loc["H"] >= 0.2 - 1e-6).all() and result.runs["feasible"].all()

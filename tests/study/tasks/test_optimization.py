@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxclsim as jc
-from jaxclsim.study.solving import batches
+from jaxclsim.study import single_fit
 
 WISH = (0.0, 0.001, 0.002)
 SPLIT = {"split": "2024-11-15"}
@@ -45,7 +45,7 @@ def test_two_assets_get_the_optimum_of_a_fine_grid(prices, paper_clsim, ideal_se
 
 def test_a_run_depends_on_its_own_settings_and_seed_alone(prices, monkeypatch):
     alone = jc.optimize(prices, {"neutral": jc.Investor()}, model=TIGHT, seeds=[5])
-    monkeypatch.setattr(batches, "_BATCH_RUNS", 4)
+    monkeypatch.setattr(single_fit, "_BATCH_RUNS", 4)
     crowd = jc.optimize(prices, model=TIGHT, seeds=range(3, 8))
     among = crowd.holdings.query("investor == 'neutral' and seed == 5")
     assert list(among["asset"]) == list(alone.holdings["asset"])

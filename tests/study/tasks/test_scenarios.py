@@ -219,16 +219,16 @@ def test_a_stopped_run_resumes_and_its_progress_reaches_the_end(
 ):
     monkeypatch.setattr(trials, "_BATCH_RUNS", 10)
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
-    solve_many, calls = search.solve_many, []
+    solve_chunks, calls = search.solve_chunks, []
 
-    def stopping(*arguments, **fields):
-        calls.append(len(fields["returns"]) == 10)
+    def stopping(chunks, *arguments):
+        calls.append(len(chunks.key_data) == 10)
         if sum(calls) == 3:
             raise KeyboardInterrupt
-        return solve_many(*arguments, **fields)
+        return solve_chunks(chunks, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(search, "solve_many", stopping)
+        patch.setattr(search, "solve_chunks", stopping)
         jc.scenarios(market, WISH, count=COUNT, checkpoint=tmp_path)
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     resumed = jc.scenarios(market, WISH, count=COUNT, checkpoint=tmp_path, progress=True)

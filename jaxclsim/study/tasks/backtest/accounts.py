@@ -1,58 +1,71 @@
 """The bookkeeping of a backtest: trades cost money, and weights drift between them."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from jaxtyping import Bool, Float
 
-PerAccount = Float[np.ndarray, " accounts"]
-Assets = Bool[np.ndarray, " assets"]
+from jaxclsim.model.arrays import namespace
+
+PerAccount = Float[Any, " accounts"]
+Weights = Float[Any, "accounts assets"]
+Assets = Bool[Any, " assets"]
+
+# What is left of a total loss is rounding, and nothing grows from it.
+_RUIN = 1e-12
 
 
-class Accounts:
-    """Many portfolios, each starting as 1 in cash. What the weights lack of 1 stays in cash."""
+class Accounts(NamedTuple):
+    """Many portfolios. What the weights lack of 1 is cash."""
 
-    def __init__(self, count: int, assets: int, cost: float, watched: list[int]) -> None:
-        """Only the `watched` accounts keep their whole path of wealth, which bounds the memory."""
-        self.weights = np.zeros((count, assets))
-        self.wealth, self.drawdown = np.ones(count), np.zeros(count)
-        # Money taken for holdings that had no price. If they trade again, their move still counts.
-        self._advanced = np.zeros((count, assets))
-        self._peak = np.ones(count)
-        self._cost, self._watched = cost, watched
-        self._paths = [np.ones((1, len(watched)))]
+    weights: Weights
+    wealth: PerAccount
+    advanced: Weights
+    """Money taken for holdings that had no price. If they trade again, their move still counts."""
 
-    def trade(
-        self, targets: Float[np.ndarray, "accounts assets"], halted: Assets, delisted: Assets
-    ) -> tuple[PerAccount, PerAccount]:
-        """Move to these weights, and return the turnover and the share of wealth that it cost.
 
-        A holding stays as it is if it is halted or its target is NaN, and the other targets shrink
-        if that leaves them too little. A delisted one is sold at its last price.
-        """
-        stays = (np.isnan(targets) | halted) & ~delisted
-        kept, free = self.weights * stays, np.where(stays | delisted, 0, targets)
-        room, wanted = np.maximum(1 - kept.sum(axis=1), 0), free.sum(axis=1)
-        shrink = np.divide(room, wanted, out=np.ones(len(room)), where=wanted > room + 1e-12)
-        weights = kept + free * shrink[:, None]
-        self._advanced *= halted | delisted
-        self._advanced += self.weights * delisted * self.wealth[:, None]
-        turnover = np.abs(weights - self.weights).sum(axis=1)
-        self.weights, self.wealth = weights, self.wealth * (1 - self._cost * turnover)
-        return turnover, self._cost * turnover
+def in_cash(count: int, assets: int) -> Accounts:
+    return Accounts(np.zeros((count, assets)), np.ones(count), np.zeros((count, assets)))
 
-    def hold(self, returns: Float[np.ndarray, "periods assets"]) -> None:
-        growth, values = np.cumprod(1 + returns, axis=0), self.weights * self.wealth[:, None]
-        path = self.wealth + (growth - 1) @ (values + self._advanced).T
-        # What is left of a total loss is rounding, and nothing grows from it.
-        path *= np.minimum.accumulate(path > 1e-12 * self.wealth)
-        peaks = np.maximum(np.maximum.accumulate(path), self._peak)
-        self.drawdown = np.maximum(self.drawdown, (1 - path / peaks).max(axis=0))
-        self.wealth, self._peak = path[-1].copy(), peaks[-1].copy()
-        values *= growth[-1] * (self.wealth > 0)[:, None]
-        self._advanced *= growth[-1] * (self.wealth > 0)[:, None]
-        # A loss on an advance is paid from the cash, and beyond that by all holdings alike.
-        total = np.maximum(self.wealth, values.sum(axis=1))
-        self.weights = values / np.where(total > 0, total, 1)[:, None]
-        self._paths.append(path[:, self._watched])
 
-    def paths(self) -> Float[np.ndarray, "dates watched"]:
-        return np.concatenate(self._paths)
+def trade(
+    accounts: Accounts, targets: Weights, halted: Assets, delisted: Assets, cost: Any
+) -> Accounts:
+    """Move to these weights, paying `cost` for each unit of turnover.
+
+    A holding stays as it is if it is halted or its target is NaN, and the other targets shrink if
+    that leaves them too little. A delisted one is sold at its last price.
+    """
+    (before, wealth, advanced), xp = accounts, namespace(accounts)
+    stays = (xp.isnan(targets) | halted) & ~delisted
+    kept, free = before * stays, xp.where(stays | delisted, 0, targets)
+    room, wanted = xp.maximum(1 - kept.sum(axis=1), 0), free.sum(axis=1)
+    shrink = xp.where(wanted > room + 1e-12, room / xp.maximum(wanted, 1e-12), 1)
+    weights = kept + free * shrink[:, None]
+    advanced = advanced * (halted | delisted) + before * delisted * wealth[:, None]
+    return Accounts(weights, wealth * (1 - cost * turnover(before, weights)), advanced)
+
+
+def turnover(before: Weights, after: Weights) -> PerAccount:
+    return abs(after - before).sum(axis=-1)
+
+
+def wealth_after(
+    accounts: Accounts, growth: Float[Any, "dates assets"]
+) -> Float[Any, "dates accounts"]:
+    """Once the assets have grown by these factors."""
+    weights, wealth, advanced = accounts
+    xp, exposed = namespace(accounts), weights * wealth[:, None] + advanced
+    path = wealth + xp.einsum("da,ra->dr", growth - 1, exposed)
+    return xp.where(path > _RUIN * wealth, path, 0)
+
+
+def hold(accounts: Accounts, growth: Float[Any, " assets"]) -> Accounts:
+    xp, wealth = namespace(accounts), wealth_after(accounts, growth[None])[0]
+    growth = growth * (wealth > 0)[:, None]
+    values = accounts.weights * accounts.wealth[:, None] * growth
+    # A loss on an advance is paid from the cash, and beyond that by all holdings alike.
+    total = xp.maximum(wealth, values.sum(axis=1))
+    return Accounts(
+        values / xp.where(total > 0, total, 1)[:, None], wealth, accounts.advanced * growth
+    )

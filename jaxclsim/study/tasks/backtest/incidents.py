@@ -1,42 +1,43 @@
 """What a backtest met on its way, as notes: halts, delistings, and limits that gave way."""
 
-from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from jaxclsim.market.calendar.frequency import spacing_notes
-from jaxclsim.market.calendar.market import NEVER, Assets, Market
+from jaxclsim.market.calendar.market import NEVER, Market
 from jaxclsim.market.calendar.schedule import Timetable
 from jaxclsim.market.phrases import counted, day, listing
 from jaxclsim.study.settings import Schedule
-from jaxclsim.study.solving.tables import Weights
-from jaxclsim.study.solving.thresholds import TOLERANCE
+from jaxclsim.study.tasks.backtest.decisions import Cap
+from jaxclsim.study.tasks.backtest.ledger import Ledger
 
 _NAMED = 50
 _SURVIVORS = (
     "Every date chooses from the same list of assets. If that is a list of today's members, it "
     "flatters the backtest, since it holds only survivors. data.members says who was in when."
 )
-_SENTENCES = {
-    "halted": "Had no price on a trading date, so stayed as held and was not bought: {names}.",
+_SENTENCES: dict[Any, str] = {
+    "missed": "Had no price on a trading date, so stayed as held and was not bought: {names}.",
     "delisted": (
         "Taken for delisted and sold at the last price, which a real delisting may not pay; if "
         "one trades again, its move is still charged: {names}."
     ),
-    "gave way": (
+    Cap.GAVE_WAY: (
         "Turnover passed backtest.max_turnover={cap:g}, by no more than it took to bring drifted "
         "holdings back within max_weight, min_weight and the group limits: {names}."
     ),
-    "lagged": (
+    Cap.PASSED_IN_LAG: (
         "Turnover passed backtest.max_turnover={cap:g}, because prices moved between the decision "
         "and the trade: {names}."
     ),
-    "threshold": (
+    Cap.RULED_OUT_THRESHOLD: (
         "backtest.max_turnover={cap:g} and the CLSIM threshold could not both hold, so the "
         "holdings were kept: {names}. Raise the cap, or lower min_clsim."
     ),
-    "limits": (
+    Cap.RULED_OUT_LIMITS: (
         "backtest.max_turnover={cap:g} and the limits on weights, counts, groups and risk could "
         "not all hold, so the holdings were kept: {names}. Raise the cap, or widen those limits."
     ),
@@ -47,43 +48,43 @@ _SENTENCES = {
 }
 
 
-class Incidents:
-    """For each kind, the dates on which it befell each asset or investor."""
-
-    def __init__(self, owners: pd.Series, assets: pd.Index, max_turnover: float | None) -> None:
-        self._owners, self._assets, self._cap = owners.to_numpy(), assets, max_turnover
-        self._dates: dict[str, dict[str, list[pd.Timestamp]]] = {
-            kind: defaultdict(list) for kind in _SENTENCES
-        }
-
-    def add_assets(self, date: pd.Timestamp, halted: Assets, delisted: Assets) -> None:
-        self._add("halted", date, list(self._assets[halted]))
-        self._add("delisted", date, list(self._assets[delisted]))
-
-    def add_accounts(
-        self, date: pd.Timestamp, cap: pd.Series, weights: Weights, max_weight: Weights
-    ) -> None:
-        for kind in set(cap) - {""}:
-            self._add(kind, date, list(self._owners[cap == kind]))
-        heavy = np.argwhere((weights > max_weight + TOLERANCE) & (max_weight > 0))
-        self._add("heavy", date, [f"{self._assets[at]} of {self._owners[by]}" for by, at in heavy])
-
-    def notes(self) -> list[str]:
-        return [
-            _SENTENCES[kind].format(cap=self._cap, names=listing(map(_when, found.items()), _NAMED))
-            for kind, found in self._dates.items()
-            if found
-        ]
-
-    def _add(self, kind: str, date: pd.Timestamp, names: list[str]) -> None:
-        for name in dict.fromkeys(names):
-            self._dates[kind][name].append(date)
+def incident_notes(
+    ledgers: list[Ledger],
+    caps: Int[np.ndarray, " runs"],
+    names: pd.Index,
+    assets: pd.Index,
+    dates: pd.DatetimeIndex,
+    max_turnover: float | None,
+) -> list[str]:
+    """`caps` has a `Cap` for every run, and `names` says whose each account is."""
+    found: dict[Any, tuple[np.ndarray, Any]] = {}
+    for kind in ("missed", "delisted", "heavy"):
+        parts = [part for ledger in ledgers for part in getattr(ledger, kind)]
+        runs, places = (np.concatenate([part[key] for part in parts]) for key in ("run", "asset"))
+        order = np.lexsort((places, runs))
+        runs, whom = runs[order], assets[places[order]].astype(str)
+        found[kind] = runs, whom + " of " + names[runs // len(dates)] if kind == "heavy" else whom
+    for cap in list(Cap)[1:]:
+        runs = np.flatnonzero(caps == cap)
+        found[cap] = runs, names[runs // len(dates)]
+    return [
+        sentence.format(cap=max_turnover, names=_when(runs % len(dates), whom, dates))
+        for kind, sentence in _SENTENCES.items()
+        for runs, whom in [found[kind]]
+        if len(runs)
+    ]
 
 
-def _when(entry: tuple[str, list[pd.Timestamp]]) -> str:
-    name, (first, *others) = entry
-    more = f" and {counted(len(others), 'later date')}" if others else ""
-    return f"{name} ({day(first)}{more})"
+def _when(numbers: np.ndarray, whom: pd.Index, dates: pd.DatetimeIndex) -> str:
+    """Each name with its first date, in the order of those."""
+    hits = pd.DataFrame({"whom": whom, "date": numbers}).drop_duplicates()
+    spans = hits.sort_values("date", kind="stable").groupby("whom", sort=False)["date"]
+    each = [
+        f"{name} ({day(dates[first])}{f' and {later}' if count > 1 else ''})"
+        for name, first, count in spans.agg(["first", "size"]).itertuples()
+        for later in [counted(count - 1, "later date")]
+    ]
+    return listing(each, _NAMED)
 
 
 def market_notes(market: Market, timetable: Timetable, schedule: Schedule) -> list[str]:

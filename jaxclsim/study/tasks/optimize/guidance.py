@@ -10,28 +10,24 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxclsim.market.phrases import listing
-from jaxclsim.model.fuzzy import FuzzyNumber
 from jaxclsim.model.solution import Status
 from jaxclsim.solvers.settings import PaperGA
 from jaxclsim.study.investors import ideals
 from jaxclsim.study.investors.ideals import Triangles
-from jaxclsim.study.investors.mandates import Mandates
-from jaxclsim.study.investors.profiles import POINTS
-from jaxclsim.study.investors.risks import RISKS, YEARLY
 from jaxclsim.study.investors.table import CORNERS
 from jaxclsim.study.records import MOST_DETAILED, Advice
 from jaxclsim.study.setup import Study
-from jaxclsim.study.solving.batches import paired
+from jaxclsim.study.single_fit import SingleFit
+from jaxclsim.study.solving.choice import just_below, within_limits
 from jaxclsim.study.solving.search import Search
-from jaxclsim.study.solving.thresholds import just_below, meets_limits
 from jaxclsim.study.tasks.optimize.loosening import loosenings
-from jaxclsim.study.universe import Universe
 
 NO_PORTFOLIO = (
     "No portfolio was found within the limits on holdings and groups, whatever its CLSIM. "
     "Widen the bounds or the group limits, or lower min_assets."
 )
 SEEDS_TRIED = 16
+# Modes of an ideal are tried on a grid, whose ends are then narrowed in rounds of so many cuts.
 _GRID, _CUTS, _ROUNDS = 13, 3, 3
 # The shares of the highest CLSIM that are tried as a threshold, until one holds for every seed.
 _LADDER = (1, 0.999, 0.99, 0.95, 0.8)
@@ -39,45 +35,40 @@ _LADDER = (1, 0.999, 0.99, 0.95, 0.8)
 Seeds = Int[np.ndarray, " seeds"]
 
 
-def advise(
-    study: Study, universe: Universe, mandates: Mandates, runs: pd.DataFrame
-) -> dict[str, list[Advice]]:
+def advise(study: Study, fit: SingleFit, runs: pd.DataFrame) -> dict[str, list[Advice]]:
     """Advice for each investor with a run that is not feasible."""
-    advice = {name: [Advice(fault)] for name, fault in mandates.terms["fault"].items() if fault}
+    advice = {name: [Advice(fault)] for name, fault in fit.overview.faults.items() if fault}
     runs = runs.assign(place=runs.index // len(study.seeds))
-    failed = runs[~runs["feasible"] & mandates.possible[runs["place"]]]
+    failed = runs[~runs["feasible"] & fit.overview.possible[runs["place"]]]
     hardest = (
         failed.sort_values(["place", "clsim"], kind="stable").groupby("place").head(SEEDS_TRIED)
     )
     if hardest.empty:
         return advice
-    verdicts = _lower_thresholds(study.search, mandates, hardest)
+    verdicts = _lower_thresholds(study.search, fit, hardest)
     for number, verdict in enumerate(verdicts.itertuples()):
-        place, name = verdict.Index, mandates.names[verdict.Index]
+        place, name = verdict.Index, fit.investors.names[verdict.Index]
         offer = partial(_offer, name, study.investors.from_table)
         advice[name] = _on_threshold(study.search, verdict, offer)
         # The range of ideals takes dozens of solves, so only the first investors are told it.
-        if number < MOST_DETAILED and verdict.level >= 0 and np.isnan(verdict.share):
+        if number < MOST_DETAILED and verdict.level >= 0 and np.isnan(verdict.clsim_share):
             seeds = hardest["seed"][hardest["place"] == place].to_numpy()
-            advice[name].insert(1, _move_ideal(study, universe, mandates, place, seeds, offer))
-    for place, offers in _on_risks(study, universe, mandates, hardest, verdicts).items():
-        name = mandates.names[place]
+            advice[name].insert(1, _move_ideal(study.search.engine(), fit, place, seeds, offer))
+    for place, offers in _on_risks(study, fit, hardest, verdicts).items():
+        name = fit.investors.names[place]
         advice[name] = offers + (advice[name] if verdicts["within_limits"][place] else [])
     return advice
 
 
 def _on_risks(
-    study: Study, universe: Universe, mandates: Mandates, runs: pd.DataFrame, verdicts: pd.DataFrame
+    study: Study, fit: SingleFit, runs: pd.DataFrame, verdicts: pd.DataFrame
 ) -> dict[int, list[Advice]]:
     """By place: the tightest limits on risk that can be met, spelled as the investor did."""
-    yearly = study.investors.table[YEARLY].notna().to_numpy()
-    units = pd.DataFrame(1.0, range(len(mandates)), list(RISKS))
-    units.loc[yearly, "max_volatility"] = np.sqrt(universe.periods_per_year)
     advice: dict[int, list[Advice]] = {}
-    for place, limits, proved, relax in loosenings(study.search, mandates, runs, units):
+    for place, limits, proved, relax in loosenings(study.search, fit, runs):
         if relax and verdicts["within_limits"][place]:
             continue
-        keys = [YEARLY if key == "max_volatility" and yearly[place] else key for key in limits]
+        keys = list(limits)
         values = [np.format_float_positional(value, trim="-") for value in limits.values()]
         text = f"The limits {listing(keys)} cannot be met together. These can"
         if len(keys) == 1:
@@ -89,7 +80,7 @@ def _on_risks(
             )
         text += ", and let the CLSIM threshold give way:" if relax else ":"
         keys, values = keys + ["relax"] * relax, values + ["true"] * relax
-        name = mandates.names[place]
+        name = fit.investors.names[place]
         words = shlex.join(f"investors.{name}.{k}={v}" for k, v in zip(keys, values, strict=True))
         in_table = Advice(f"{text} set {listing(keys)} to {listing(values)}.")
         advice.setdefault(place, []).append(
@@ -98,16 +89,16 @@ def _on_risks(
     return advice
 
 
-def _lower_thresholds(search: Search, mandates: Mandates, runs: pd.DataFrame) -> pd.DataFrame:
+def _lower_thresholds(search: Search, fit: SingleFit, runs: pd.DataFrame) -> pd.DataFrame:
     """By investor: how their hardest runs fail, and a `level` at which all succeed, or NaN."""
-    owners, seeds, parts = runs["place"].to_numpy(), runs["seed"].to_numpy(), []
-    for batch in paired(mandates, owners, seeds):
+    places, seeds, parts = runs["place"].to_numpy(), runs["seed"].to_numpy(), []
+    for rows, batch in fit.batches(places, seeds):
         found = search.solve(batch)
         columns = {
-            "place": owners[batch.runs],
+            "place": places[rows],
             "clsim": found.clsim,
             "status": found.status,
-            "within_limits": meets_limits(search, batch, found.weights),
+            "within_limits": within_limits(search, found),
             "admitted": search.admits(found.weights),
         }
         parts.append(pd.DataFrame(columns))
@@ -116,15 +107,16 @@ def _lower_thresholds(search: Search, mandates: Mandates, runs: pd.DataFrame) ->
     tried["settled"] = tried.pop("status") != Status.NOT_FOUND
     grouped = tried.groupby("place")
     verdicts = grouped.min().assign(seeds=grouped.size(), level=np.nan)
-    verdicts = verdicts.join(mandates.terms[["min_clsim", "share"]].reset_index(drop=True))
+    for key in ("min_clsim", "clsim_share"):
+        verdicts[key] = fit.investors.settings[key][verdicts.index]
     for share in _LADDER:
         best = verdicts["clsim"][verdicts["within_limits"] & verdicts["level"].isna()].astype(float)
         levels = just_below(best * share, np.where(best < 0.1, 4, 3))
-        pending = np.isin(owners, best.index)
-        feasible = pd.Series(False, owners[pending])
-        for batch in paired(mandates, owners[pending], seeds[pending]):
-            own = levels[feasible.index[batch.runs]].to_numpy()
-            feasible.iloc[batch.runs] = search.solve(batch.at(own)).feasible
+        pending = np.isin(places, best.index)
+        feasible = pd.Series(False, places[pending])
+        for rows, batch in fit.batches(places[pending], seeds[pending]):
+            own = levels[feasible.index[rows]].to_numpy()
+            feasible.iloc[rows] = search.solve(batch.at(own)).feasible
         verdicts["level"] = verdicts["level"].fillna(levels[feasible.groupby(level=0).all()])
     return verdicts
 
@@ -151,40 +143,30 @@ def _on_threshold(search: Search, verdict: Any, offer: Callable[..., Advice]) ->
 
 
 def _move_ideal(
-    study: Study,
-    universe: Universe,
-    mandates: Mandates,
-    place: int,
-    seeds: Seeds,
-    offer: Callable[..., Advice],
+    search: Search, fit: SingleFit, place: int, seeds: Seeds, offer: Callable[..., Advice]
 ) -> Advice:
     """Advice on the ideal: the modes at which an ideal of this shape meets the threshold."""
-    profile, terms = mandates.profiles.table.iloc[place], mandates.terms.iloc[place]
-    lowest, highest, wanted = terms[["lowest", "highest", "min_clsim"]]
-    own, periods = profile["mode"], len(universe.returns)
-    shape = profile[POINTS].to_numpy(float) - own
-    width, per_year = max(highest - lowest, 1 / periods), universe.periods_per_year
-    search, yearly = study.search.quick(), study.investors.table["yearly"].iloc[place]
+    mandate, periods = fit.mandates(np.array([place])), len(fit.returns)
+    (kind,), period = fit.investors.kinds(mandate.places), fit.windows.period()
+    wanted, yearly = (fit.investors.settings[key][place] for key in ("min_clsim", "yearly"))
+    (lowest, highest), own = mandate.reach[0], mandate.ideal[0, 1]
+    shape, width = mandate.ideal[0, :3] - own, max(highest - lowest, 1 / periods)
 
     def typed(mode: float | Float[np.ndarray, "modes 1"]) -> Triangles:
         """The ideal with this mode, as the user would type it."""
         if yearly:
-            return ideals.rounded(ideals.per_year(mode + shape, per_year), 0.01)
+            return ideals.rounded(period.return_per_year(mode + shape), 0.01)
         return ideals.rounded(mode + shape, min(width, np.ptp(shape) or width) / 10)
 
     def serves(modes: Float[np.ndarray, " modes"], tried: Seeds) -> Bool[np.ndarray, " modes"]:
         points = typed(np.repeat(modes, len(tried))[:, None])
-        points = ideals.per_period(points, per_year) if yearly else points
-        feasible = []
-        for batch in paired(mandates, np.full(len(points), place), np.tile(tried, len(modes))):
-            low, mode, high = points[batch.runs].T[..., None]
-            wishes = FuzzyNumber(low, mode, high, profile["attitude"])
-            probe = batch.with_fields(ideal=ideals.sequences(wishes, batch.seeds, periods))
-            feasible.append(search.solve(probe).feasible)
-        return np.asarray(np.concatenate(feasible).reshape(len(modes), -1).all(axis=1))
+        moved = mandate.take(np.zeros(len(points), int))
+        moved.ideal[:, :3] = period.return_per_period(points) if yearly else points
+        found = search.solve(fit.batch(moved, np.tile(tried, len(modes)), kind))
+        return np.asarray(found.feasible.reshape(len(modes), -1).all(axis=1))
 
     # A skewed ideal's simulated mean, which is what portfolios must match, is not its mode.
-    drawn = ideals.sequences(mandates.profiles.wishes(np.array([place])), seeds[:1], periods)
+    drawn = ideals.sequences(mandate.ideal, ideals.seeded_levels(seeds[:1], periods))
     centre = (lowest + highest) / 2 - (drawn.mean() - own)
     steps = np.linspace(-1, 1, _GRID)
     grid = centre + width * steps * (0.8 + 1.7 * steps**2)
@@ -201,7 +183,7 @@ def _move_ideal(
     text = (
         f"At a CLSIM of {wanted:g} this market can serve ideals of this shape whose mode is from "
         f"{phrase(ends[0], served[0], 'less')} to {phrase(ends[1], served[-1], 'more')} a "
-        f"{'year' if yearly else universe.period}"
+        f"{'year' if yearly else period.name}"
         f"{' (for the hardest seed)' if len(seeds) > 1 else ''}; "
         f"this one's is {phrase(own, False, '')}."
     )

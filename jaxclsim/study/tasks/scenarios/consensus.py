@@ -5,35 +5,37 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxclsim.model.checks import ROUNDING
-from jaxclsim.model.grey import clsim
-from jaxclsim.study.investors.mandates import Mandates
-from jaxclsim.study.investors.profiles import ByAsset
-from jaxclsim.study.solving import tables
-from jaxclsim.study.solving.batches import Batch, batches
+from jaxclsim.study.investors.limits import ByAsset
+from jaxclsim.study.single_fit import SingleFit
+from jaxclsim.study.solving import ends, tables
+from jaxclsim.study.solving.batch import Batch, Mask, PerRun, select
+from jaxclsim.study.solving.choice import TOLERANCE, plain_choice
 from jaxclsim.study.solving.search import Search
-from jaxclsim.study.solving.thresholds import Solved, meets_limits
 
 _FIGURES = ["expected_return", "clsim", "mean", "volatility"]
 
 
 def consensus(
-    search: Search, mandates: Mandates, seeds: np.ndarray, means: ByAsset
+    search: Search, fit: SingleFit, seed: int, means: ByAsset, max_volatility: PerRun
 ) -> tuple[ByAsset, pd.DataFrame]:
-    """Each investor's weights, which are 0 without any, and their figures on the real history."""
+    """Each investor's weights, which are 0 without any, and their figures on the real history.
+
+    `max_volatility` is each one's limit as the real history settled it, or NaN.
+    """
     agreed, figures = np.zeros(means.shape), np.full((len(means), len(_FIGURES)), np.nan)
-    counts = mandates.profiles.table[["min_assets", "max_assets"]].fillna(means.shape[1]).to_numpy()
-    for batch in batches(mandates, seeds, np.flatnonzero(means.any(axis=1))):
-        fields = batch.fields
-        bounds = fields["min_weight"], fields["max_weight"]
-        weights = trimmed(means[batch.runs], *bounds, counts[batch.runs])
-        if (outside := ~meets_limits(search, batch, weights)).any():
-            weights[outside] = _nearest(search, batch.take(outside), weights[outside])
-        series, agreed[batch.runs] = weights @ mandates.returns.T, weights
-        match = clsim(fields["ideal"], series, fields["closeness_weight"], batch.problem.measure)
-        score = (weights * fields["expected_returns"]).sum(axis=1)
-        found = np.column_stack([score, match, series.mean(axis=1), series.std(axis=1, ddof=1)])
-        figures[batch.runs] = np.where(weights.any(axis=1, keepdims=True), found, np.nan)
-    return agreed, pd.DataFrame(figures, mandates.names, _FIGURES)
+    places = np.flatnonzero(means.any(axis=1))
+    for rows, batch in fit.batches(places, np.full(len(places), seed)):
+        own, problem = places[rows], batch.problem
+        if problem.max_volatility is not None:
+            batch = batch.changed(max_volatility=np.fmin(max_volatility[own], np.inf))
+        weights = trimmed(means[own], problem.min_weight, problem.max_weight, batch.counts)
+        outside = batch.only(~_meets_limits(search, batch, weights))
+        agreed[own] = weights = select(outside.wanted, _nearest(search, outside, weights), weights)
+        risks = tables.risks(weights, tables.series_of(weights, fit.windows.fitted()))
+        score = (weights * problem.expected_returns).sum(axis=1)
+        found = np.column_stack([score, batch.clsim(weights), risks["mean"], risks["volatility"]])
+        figures[own] = np.where(weights.any(axis=1, keepdims=True), found, np.nan)
+    return agreed, pd.DataFrame(figures, fit.investors.names, _FIGURES)
 
 
 def trimmed(
@@ -63,8 +65,22 @@ def _nearest(search: Search, batch: Batch, wanted: ByAsset) -> ByAsset:
     """The portfolios within every limit but CLSIM that take the least turnover from `wanted`."""
     wanted = wanted / np.maximum(wanted.sum(axis=1, keepdims=True), 1)
     # Many portfolios are equally near. Of those, the one is taken that leans to the large weights.
-    batch = batch.at(0).with_fields(
-        expected_returns=wanted / 10, previous_weights=wanted, trading_cost=np.ones(len(batch))
+    batch = batch.at(0).changed(
+        expected_returns=wanted / 10, previous_weights=wanted, trading_cost=np.ones(wanted.shape)
     )
-    found = search.without_objective().solve(batch)
-    return tables.portfolios(Solved(batch, found, np.zeros(len(batch), bool)))
+    return plain_choice(batch, search.without_objective().solve(batch)).weights
+
+
+def _meets_limits(search: Search, batch: Batch, weights: ByAsset) -> Mask:
+    """Whether each portfolio meets every limit other than CLSIM, the user's own included."""
+    problem, held, (fewest, most) = batch.problem, weights > 0, batch.counts.T
+    lower, upper = problem.min_weight, problem.max_weight
+    inside = (weights >= lower - TOLERANCE) & (weights <= upper + TOLERANCE)
+    meets = (inside | ~held).all(axis=1) & (np.abs(weights.sum(axis=1) - 1) <= TOLERANCE)
+    meets &= (held | ((lower == 0) & (upper > 0))).sum(axis=1) >= fewest
+    meets &= held.sum(axis=1) <= most
+    if problem.groups is not None:
+        totals = batch.group_totals(weights)
+        excess = np.maximum(problem.group_min - totals, totals - problem.group_max)
+        meets &= (excess <= TOLERANCE).all(axis=1)
+    return meets & ends.within_risks(batch, weights) & search.admits(weights)

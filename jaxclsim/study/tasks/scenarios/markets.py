@@ -1,7 +1,7 @@
 """Scenarios a block at a time, resampled from the history or given by the user."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import jax
@@ -27,6 +27,7 @@ class Resampled:
     draws: Draws
     history: Float[np.ndarray, "periods assets"]
     order: Int[np.ndarray, "periods assets"]  # sorts each asset's returns
+    fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
     def returns(self, rows: Rows) -> Float[np.ndarray, "runs periods assets"]:
         return self.history[self.draws.periods[rows]]
@@ -60,6 +61,7 @@ class Given:
 
     draws: Draws
     values: Float[np.ndarray, "scenarios periods assets"]
+    fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
     def returns(self, rows: Rows) -> Float[np.ndarray, "runs periods assets"]:
         return self.values[rows]

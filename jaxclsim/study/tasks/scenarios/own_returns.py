@@ -9,7 +9,6 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.asset_table import VIEW
 from jaxclsim.market.calendar.matching import respell_once
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.files.frames import as_pandas
@@ -20,7 +19,7 @@ Returns = Float[np.ndarray, "scenarios periods columns"]
 
 _KEY = "scenarios.returns"
 _VALUES_AT_ONCE = 2**23
-_MEANS = [*VIEW, "mean", "expected_return", "bound", "fitted_mean", "fitted_expected_return"]
+_MEANS = ["mean", "expected_return", "bound", "fitted_mean", "fitted_expected_return"]
 _VOLATILITIES = ["max_volatility", "volatility", "fitted_volatility"]
 
 
@@ -82,7 +81,7 @@ def scenario_span(
 
 
 def restate(table: pd.DataFrame, span: float) -> pd.DataFrame:
-    """Investors or runs for a period `span` times as long.
+    """Runs for a period `span` times as long.
 
     Means scale in proportion and do not compound, so that a score stays a weighted sum.
     """

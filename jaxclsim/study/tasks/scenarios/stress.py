@@ -7,24 +7,20 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.period import Period
-from jaxclsim.market.calendar.window import cut_window
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.study.evaluation.comparison import outcomes
 from jaxclsim.study.evaluation.wealth import buy_and_hold
-from jaxclsim.study.investors.assets import stated_points
-from jaxclsim.study.investors.mandates import draw_up
 from jaxclsim.study.records import Scenarios, Stress
 from jaxclsim.study.saved_settings import plain
 from jaxclsim.study.settings import Baselines, Resampling
 from jaxclsim.study.setup import Study, refuse_too_many
-from jaxclsim.study.solving.thresholds import solves
+from jaxclsim.study.single_fit import SingleFit, fit_once
 from jaxclsim.study.tasks.optimize.optimization import optimize
 from jaxclsim.study.tasks.scenarios import markets
 from jaxclsim.study.tasks.scenarios.consensus import consensus
 from jaxclsim.study.tasks.scenarios.own_returns import own_returns, restate, scenario_span
 from jaxclsim.study.tasks.scenarios.stability import verdicts, weight_spread
 from jaxclsim.study.tasks.scenarios.trials import AsScenario, try_all
-from jaxclsim.study.universe import Universe, observe
 
 USUAL_COUNT = 1000
 
@@ -35,33 +31,28 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
             "Every scenario draws an ideal sequence of its own, so the task takes one seed. For "
             "more draws, raise scenarios.count."
         )
-    fit, later, _ = cut_window(study.market)
-    universe, notes = observe(study.market, fit), list[str]()
-    blocks, count, settled, own = _markets(study, wanted, universe, notes)
-    period = Period(universe.period, universe.periods_per_year)
-    span = scenario_span(own, period, study.investors.table, notes)
-    refuse_too_many(len(study.investors) * count, "Investors × scenarios", "scenarios")
-    mandates, assets = draw_up(study.investors, universe), universe.returns.columns
+    fit, notes = fit_once(study), list[str]()
+    names, assets, seed = fit.investors.names, fit.windows.assets, int(study.seeds[0])
+    blocks, count, settled, own = _markets(study, wanted, fit, notes)
+    span = scenario_span(own, fit.windows.period(), study.investors.table, notes)
+    refuse_too_many(len(names) * count, "Investors × scenarios", "scenarios")
 
     real = replace(study, search=AsScenario(**vars(study.search)), progress=False)
-    chosen = optimize(real, comparison)
+    chosen = optimize(real, comparison, fit)
     fitted = chosen.runs.matrix(chosen.answers.runs).reindex(columns=assets, fill_value=0.0)
-    outlooks, wishes = study.investors.outlooks, restate(mandates.profiles.table, span)
-    views = span * np.stack([stated_points(each, assets, period) for each in outlooks])
-    posed = replace(mandates, profiles=replace(mandates.profiles, table=wishes))
-    with study.searching(solves(mandates) * count) as search:
-        runs = try_all(search, posed, outlooks, views, blocks, count, fitted.to_numpy())
+    with study.searching(len(names) * count) as search:
+        runs = try_all(search, fit, blocks, count, fitted.to_numpy(), span)
     runs = replace(runs, table=restate(runs.table, 1 / span))
-    runs.table.insert(1, "seed", study.seeds[0])
+    runs.table.insert(1, "seed", seed)
 
     spread = weight_spread(runs, count, len(assets))
     # A share of volatility is a limit only once it has been settled on the real history.
-    limited = replace(mandates, profiles=chosen.profiles)
-    agreed, figures = consensus(study.search, limited, study.seeds, spread["mean"])
-    if later is not None:
-        held = pd.DataFrame(agreed, mandates.names, assets)[agreed.any(axis=1)]
-        figures = figures.join(outcomes(buy_and_hold(held, later)))
-    if len(lacking := mandates.names[spread["mean"].any(axis=1) & ~agreed.any(axis=1)]):
+    limits = chosen.profiles.table["max_volatility"].to_numpy()
+    agreed, figures = consensus(study.search, fit, seed, spread["mean"], limits)
+    if fit.later is not None:
+        held = pd.DataFrame(agreed, names, assets)[agreed.any(axis=1)]
+        figures = figures.join(outcomes(buy_and_hold(held, fit.later)))
+    if len(lacking := names[spread["mean"].any(axis=1) & ~agreed.any(axis=1)]):
         notes.append(
             f"No consensus was found for {listing(lacking)}: none met the limits on the real "
             "history. Loosen the limits on risk."
@@ -69,7 +60,7 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
     columns = spread | {"fitted": fitted.to_numpy(), "consensus": agreed}
     trust = verdicts(runs, count, chosen.runs.table["min_clsim"].to_numpy())
     trust = trust.join(figures.add_prefix("consensus_"))
-    found = Scenarios(runs, _by_asset(columns, mandates.names, assets), trust, settled.block)
+    found = Scenarios(runs, _by_asset(columns, names, assets), trust, settled.block)
 
     settings = chosen.context.settings | {"task": "scenarios", "scenarios": plain(settled)}
     context = replace(chosen.context, notes=chosen.context.notes + notes, settings=settings)
@@ -77,10 +68,10 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
 
 
 def _markets(
-    study: Study, wanted: Resampling, universe: Universe, notes: list[str]
+    study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]
 ) -> tuple[markets.Blocks, int, Resampling, Period | None]:
     """The scenarios, their count, the settings as they are saved, and any period of their own."""
-    history, seed, period = universe.returns, int(study.seeds[0]), universe.period
+    history, seed, period = fit.returns, int(study.seeds[0]), fit.windows.period_name
     if wanted.returns is None:
         count, block = (
             wanted.count or USUAL_COUNT,
@@ -112,10 +103,10 @@ def _by_asset(
     columns: dict[str, np.ndarray], investors: pd.Index, assets: pd.Index
 ) -> pd.DataFrame:
     """A row for each asset that an investor ever holds, the heaviest first."""
-    owners, places = np.nonzero(columns["mean"] + columns["fitted"] + columns["consensus"])
-    order = np.lexsort((-columns["mean"][owners, places], owners))
-    owners, places = owners[order], places[order]
+    whose, places = np.nonzero(columns["mean"] + columns["fitted"] + columns["consensus"])
+    order = np.lexsort((-columns["mean"][whose, places], whose))
+    whose, places = whose[order], places[order]
     index = pd.MultiIndex.from_arrays(
-        [investors[owners], assets[places]], names=["investor", "asset"]
+        [investors[whose], assets[places]], names=["investor", "asset"]
     )
-    return pd.DataFrame({key: values[owners, places] for key, values in columns.items()}, index)
+    return pd.DataFrame({key: values[whose, places] for key, values in columns.items()}, index)

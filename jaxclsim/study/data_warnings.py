@@ -7,7 +7,7 @@ from jaxclsim.market.calendar.window import Fit
 from jaxclsim.market.tables.doubts import price_warnings
 
 
-def doubts(market: Market, real_moves: list[str], fits: list[Fit], held: bool) -> list[str]:
+def data_warnings(market: Market, real_moves: list[str], fits: list[Fit], held: bool) -> list[str]:
     """On each asset from its first fit on, up to the last fit's end or, if `held`, the market's."""
     last = len(market.dates) - 1 if held else fits[-1].rows[-1]
     starts = np.min([np.where(fit.assets, fit.rows[0], last) for fit in fits], axis=0)

@@ -1,0 +1,87 @@
+"""The investors' settings as arrays over a study's assets. Only what needs data is left open."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jaxclsim.model.problem import PAPER_THRESHOLD, Problem
+from jaxclsim.study.investors.assets import AssetSettings, asset_settings
+from jaxclsim.study.investors.groups import Groups, groups_of
+from jaxclsim.study.investors.risks import RISKS, SHARE, YEARLY
+from jaxclsim.study.investors.roster import Roster
+
+Places = Int[np.ndarray, " rows"]
+
+# `downside` and `path` have no natural scale, so their default threshold is a share.
+DEFAULT_SHARE = 0.5
+
+
+class Kind(NamedTuple):
+    """What investors must have in common to share a compiled program."""
+
+    measure: str
+    groups: int  # how many are limited
+    risks: tuple[str, ...]  # the names of those that are limited
+
+
+@dataclass(frozen=True)
+class Investors:
+    """`settings` has the columns of `Roster.table`. NaN is a setting that is not set."""
+
+    names: pd.Index
+    settings: dict[str, np.ndarray]
+    by_asset: list[AssetSettings]  # the setting `outlook` is a place here
+    groups: list[Groups]
+    has_default_share: Bool[np.ndarray, " investors"]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def uses(self, key: str) -> bool:
+        return not np.isnan(self.settings[key]).all()
+
+    def own(self, field: str, places: Places) -> Float[np.ndarray, "rows ... assets"]:
+        """A field of these investors' `AssetSettings`."""
+        used, inverse = np.unique(self.settings["outlook"][places], return_inverse=True)
+        return np.stack([getattr(self.by_asset[place], field) for place in used])[inverse]
+
+    def kinds(self, places: Places, *also: str) -> dict[Kind, Places]:
+        """For each kind, the positions among these places that have it.
+
+        Each set of limits on risk costs a compilation, so all have those that anyone has, and
+        `also` these.
+        """
+        limits = {key for key in RISKS if self.uses(key)}
+        limits |= {"max_volatility"} if self.uses(SHARE) or self.uses(YEARLY) else set()
+        risks = tuple(sorted({RISKS[key][0] for key in limits} | set(also)))
+        counts = np.array([len(each.names) for each in self.groups])
+        table = pd.DataFrame({"measure": self.settings["measure"], "groups": counts}).iloc[places]
+        alike = table.groupby(list(table), sort=False).indices
+        return {Kind(measure, int(count), risks): rows for (measure, count), rows in alike.items()}
+
+
+def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
+    table = roster.table
+    measure = table["measure"].fillna(Problem.measure).astype(str)
+    unstated = table[["min_clsim", "clsim_share"]].isna().all(axis=1)
+    scaleless = unstated & measure.ne("area")
+    table = table.assign(
+        measure=measure,
+        closeness_weight=table["closeness_weight"].fillna(Problem.closeness_weight),
+        min_clsim=table["min_clsim"].fillna(PAPER_THRESHOLD),
+        clsim_share=table["clsim_share"].mask(scaleless, DEFAULT_SHARE),
+        # With neither an ideal nor a threshold stated, there is no wish of the user's to protect.
+        relax=table["relax"].fillna((unstated & table["mode"].isna()).astype(float)).astype(bool),
+    )
+    known: dict[str, Groups] = {}
+    groups = []
+    for stated in zip(table["outlook"], table["group_min"], table["group_max"], strict=True):
+        if (key := repr(stated)) not in known:
+            known[key] = groups_of(roster.outlooks[stated[0]].assets, *stated[1:], assets)
+        groups.append(known[key])
+    settings = {str(key): column.to_numpy() for key, column in table.items()}
+    by_asset = [asset_settings(outlook, assets) for outlook in roster.outlooks]
+    return Investors(roster.names, settings, by_asset, groups, scaleless.to_numpy())

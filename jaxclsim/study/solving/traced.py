@@ -1,0 +1,83 @@
+"""The solver inside a compiled program, where every call of it would be compiled on its own.
+
+A choice solves up to seven problems, each posed from the answers before it. To compile the solver
+once, the choice is run again and again in a loop. Each turn reads the answers so far, and solves
+the next problem that the choice asks for.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from jaxclsim.model.solution import Solution
+from jaxclsim.solvers.reduction import in_precision
+from jaxclsim.solvers.settings import GA, PaperGA
+from jaxclsim.solvers.solve import run_many
+from jaxclsim.study.solving.batch import Batch, select, take
+from jaxclsim.study.solving.search import KEY_TYPE, Search, keys_of
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Replay(Search):
+    """Notes what it is asked to solve, and gives the answers known so far."""
+
+    answers: Solution | None = None  # with the calls as first axis
+    calls: list[tuple[Any, Batch]] = field(default_factory=list)
+
+    def solve(self, batch: Batch) -> Solution:
+        posed = batch._replace(clsim_share=None, volatility_share=None, relax=None)
+        self.calls.append((self.method, posed))
+        return batch.unsolved() if self.answers is None else take(self.answers, len(self.calls) - 1)
+
+
+def with_solver(
+    task: Callable[[Search], T], method: GA | PaperGA, dtype: Any
+) -> tuple[T, Solution]:
+    """What the task returns, and the answers to its calls, whose batches must be of one form."""
+    task(first := _Replay(method))
+    blank = jax.tree.map(
+        lambda *calls: jnp.stack(calls), *(each.unsolved() for _, each in first.calls)
+    )
+
+    def solve_next(number: Int[Array, ""], answers: Solution) -> Solution:
+        task(replay := _Replay(method, answers=answers))
+        methods, batches = zip(*replay.calls, strict=True)
+        batch = jax.tree.map(lambda *each: _pick(number, each), *batches)
+        found = batch.unsolved()
+        # The search for a least risk may need another solver than the user's.
+        forms: list[Any] = [jax.tree.structure(each) for each in methods]
+        for form in dict.fromkeys(forms):
+            is_due = jnp.array([each == form for each in forms])[number]
+            found = _solve(methods[forms.index(form)], batch, batch.wanted & is_due, dtype, found)
+        return jax.tree.map(lambda known, new: known.at[number].set(new), answers, found)
+
+    answers = lax.fori_loop(0, len(first.calls), solve_next, blank)
+    return task(_Replay(method, answers=answers)), answers
+
+
+def _pick(number: Int[Array, ""], options: tuple[Array, ...]) -> Array:
+    if all(each is options[0] for each in options):
+        return options[0]
+    return lax.select_n(number.astype("int32"), *options)
+
+
+def _solve(
+    method: Any, batch: Batch, wanted: Bool[Array, " runs"], dtype: Any, otherwise: Solution
+) -> Solution:
+    def solved() -> Solution:
+        runs, keys = (
+            in_precision(batch.reduced, dtype),
+            jax.random.wrap_key_data(keys_of(batch.seeds), impl=KEY_TYPE),
+        )
+        found = run_many(keys, runs, runs.history, method, wanted, None)
+        found = jax.tree.map(lambda new, old: new.astype(old.dtype), found, otherwise)
+        return select(wanted, found, otherwise)
+
+    return lax.cond(wanted.any(), solved, lambda: otherwise)

@@ -1,0 +1,118 @@
+"""What some accounts of a backtest did, gathered block by block as columns of numbers."""
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxclsim.model.solution import Status
+from jaxclsim.study.solving import tables
+from jaxclsim.study.solving.batch import take
+from jaxclsim.study.solving.choice import TOLERANCE
+from jaxclsim.study.solving.tables import Columns
+from jaxclsim.study.tasks.backtest.accounts import turnover, wealth_after
+from jaxclsim.study.tasks.backtest.decisions import Cap
+from jaxclsim.study.tasks.backtest.stepping import Outcome
+from jaxclsim.study.tasks.backtest.timeline import Block, Events
+from jaxclsim.study.windows import Windows
+
+
+class Ledger:
+    """A run is numbered account × dates + date, with the dates counted from 0."""
+
+    def __init__(
+        self,
+        accounts: Int[np.ndarray, " accounts"],
+        watched: Bool[np.ndarray, " accounts"],
+        dates: int,
+        lagged_cap: float | None,
+    ) -> None:
+        """Only the `watched` accounts keep their whole path of wealth, which bounds the memory.
+
+        `lagged_cap` is the cap on turnover, if they obey one and trade later than they decide.
+        """
+        self.accounts, self._watched, self._dates, self._cap = accounts, watched, dates, lagged_cap
+        self.watched = accounts[watched]
+        self.decisions: list[Columns] = []
+        self.trades: list[Columns] = []
+        self.holdings: list[Columns] = []
+        self.heavy: list[Columns] = []  # holdings left above their max_weight
+        self.missed: list[Columns] = []  # assets that a halt kept from being traded, by date
+        self.delisted: list[Columns] = []
+        self.wealth, self.drawdown = np.ones(len(accounts)), np.zeros(len(accounts))
+        self.paths = [np.ones((1, watched.sum()))]
+        self._peak = np.ones(len(accounts))
+
+    def record(self, outcome: Outcome, block: Block) -> Float[np.ndarray, "accounts events"]:
+        """Returns the historical means of the portfolios that were chosen."""
+        events, windows, paths = block
+        self._record_trades(outcome, events)
+        for number, growth in enumerate(paths):
+            if len(growth):
+                self._follow(wealth_after(take(outcome.after, np.s_[:, number]), growth))
+        decision, count = outcome.decision, len(self.accounts)
+        weights = decision.weights[..., : len(windows.assets)]
+        risks = _risks(weights, windows)
+        flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), decision)
+        found = tables.figures(
+            flat.solution, flat.min_clsim, flat.max_volatility, flat.relaxed, risks
+        )
+        # Limits that cannot hold on one date are no fault in the input.
+        found["status"][flat.solution.status == Status.INVALID] = tables.STATUS_NAMES[
+            Status.INFEASIBLE
+        ]
+        found["run"], due = self._runs(events.decides), np.tile(events.decides >= 0, count)
+        self.decisions.append({key: values[due] for key, values in found.items()})
+        return risks["mean"].reshape(count, -1)
+
+    def _record_trades(self, outcome: Outcome, events: Events) -> None:
+        due = events.trades >= 0
+        order, before, after = take(
+            (outcome.order, outcome.before, outcome.after.weights), np.s_[:, due]
+        )
+        runs, dates, traded, cap = (
+            self._runs(events.trades[due]),
+            events.trades[due],
+            turnover(before, after),
+            order.cap,
+        )
+        if self._cap is not None:
+            # The cap counts neither forced sales nor the investing of cash.
+            free = 1 - before.sum(axis=2) + 2 * (before * (order.max_weight == 0)).sum(axis=2)
+            passed = (traded - free > self._cap + TOLERANCE) & (cap == Cap.NOTHING)
+            cap = np.where(passed, Cap.PASSED_IN_LAG, cap)
+        columns = {"turnover": traded, "cap": cap, "is_invested": after.any(axis=2)}
+        self.trades.append({"run": runs} | {key: each.ravel() for key, each in columns.items()})
+        heavy = (after > order.max_weight + TOLERANCE) & (order.max_weight > 0)
+        for parts, weights in ((self.holdings, after), (self.heavy, heavy)):
+            parts.append(tables.holdings(runs, weights.reshape(len(runs), after.shape[2])))
+        wanted = (after + np.nan_to_num(order.weights) > 0).any(axis=0)
+        self.missed.append(tables.holdings(dates, events.halted[due] & wanted))
+        self.delisted.append(tables.holdings(dates, events.delisted[due] & before.any(axis=0)))
+
+    def _follow(self, path: np.ndarray) -> None:
+        # An account that has lost everything returns nothing more.
+        path = path * np.minimum.accumulate(path > 0) * (self.wealth > 0)
+        peaks = np.maximum(np.maximum.accumulate(path), self._peak)
+        self.drawdown = np.maximum(self.drawdown, (1 - path / peaks).max(axis=0))
+        self.wealth, self._peak = path[-1].copy(), peaks[-1].copy()
+        self.paths.append(path[:, self._watched])
+
+    def _runs(self, dates: Int[np.ndarray, " events"]) -> Int[np.ndarray, " runs"]:
+        return (self.accounts[:, None] * self._dates + dates).ravel()
+
+
+def _risks(weights: Float[np.ndarray, "accounts events assets"], windows: Windows) -> Columns:
+    """The figures of each portfolio in its own window. Windows of one length go together."""
+    found: Columns = {}
+    for length in np.unique(windows.periods):
+        events, (count, _, assets) = (
+            np.flatnonzero(windows.periods == length).tolist(),
+            weights.shape,
+        )
+        series = np.hstack([tables.series_of(weights[:, at], windows.fitted(at)) for at in events])
+        own = tables.risks(weights[:, events].reshape(-1, assets), series.reshape(-1, length))
+        for key, values in own.items():
+            found.setdefault(key, np.empty(weights.shape[:2]))[:, events] = values.reshape(
+                count, -1
+            )
+    return {key: values.ravel() for key, values in found.items()}
