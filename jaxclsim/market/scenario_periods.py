@@ -38,7 +38,8 @@ def as_dates(cells: pd.Index, order: str | None, notes: list[str]) -> pd.Datetim
         return None
 
     def cite(place: int) -> str:
-        return f"Among the dates of the scenarios, {quoted(texts[place])}"
+        row = (places == place).argmax() + 1
+        return f"The scenarios, row {row} below the header: {quoted(texts[place])}"
 
     if len(shapes) < len(found):
         raise InputError(f"{cite(found.index(None))} is not a date. Correct it.")

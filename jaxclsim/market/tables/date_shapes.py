@@ -43,6 +43,7 @@ _TIME = re.compile(
     r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
     r"(?:\s*\(?\[?[a-z][a-z/_ ]+\]?\)?)?(?=$|\s\d{4}$)"
 )
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)([01]\d)([0-3]\d)(?:[t\s;-]*\d{4,6}z?)?")
 _ZONE = re.compile(r"(?<=\d{4}-\d\d-\d\d)(z|[+-]\d\d:\d\d)$")
 _EAST_ASIAN = re.compile(r"\(\w\)|星期\w|\w曜日|[年月日]|" + fold("년|월|일"))
@@ -85,6 +86,8 @@ _MONTHS = _months()
 @lru_cache(maxsize=2**16)
 def shape(cell: str) -> Shape | None:
     """The parts of a date that no price could be mistaken for. They need not be a real day."""
+    if match := _ISO.fullmatch(cell):  # by far the most common, and it needs no cleaning
+        return _from_numbers(match[1], match[2], match[3], "-")
     if not 5 <= len(cell) <= 70 or _NUMBER.fullmatch(cell):
         return None
     text = fold(unicodedata.normalize("NFKC", cell)).strip("='\"#* ")
@@ -153,6 +156,7 @@ def _unix(seconds: float) -> Shape | None:
 
 
 def _number_shape(cell: str, epoch: datetime.date) -> Shape | None:
+    cell = unicodedata.normalize("NFKC", cell)  # digits are compared as text below
     match = re.fullmatch(r"(-?\d{1,19})(?:[.,](\d+)(e\+?\d\d?)?)?|\de\+\d\d?", cell)
     if not match:
         return None

@@ -33,13 +33,13 @@ class _Reading(NamedTuple):
 def choose_rate(table: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
     """The only column, or the only one that is not a known factor."""
     rates = [label for label in table.columns if not vocabulary.follows(label, "factor")]
-    if table.shape[1] > 1 and len(rates) != 1:
+    if len(rates) > 1:
         raise InputError(
             f"{name} has the columns {listing(table.columns, 16)}. Choose the rate with "
             "data.risk_free_column."
         )
     if not rates:
-        raise InputError(f"{name} has the factor {table.columns[0]}, and no rate. Give its RF.")
+        raise InputError(f"{name} has only the factors {listing(table.columns)}. Add their RF.")
     if table.shape[1] > 1:
         notes.append(f"{name}: Used the column {quoted(rates[0])}, as the others are factors.")
     return table[rates[0]].dropna()

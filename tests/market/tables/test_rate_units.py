@@ -103,3 +103,13 @@ def test_a_unit_that_cannot_be_right_is_refused():
         check_rates(series, unit="percent")
     with pytest.raises(InputError, match="Give the unit to read_rates"):
         check_rates(check_rates(series), unit="period_percent")
+
+
+def test_a_month_in_wide_digits_is_the_same_month(save):
+    wide = "".join(chr(0xFF10 + int(digit)) for digit in "200601")
+    assert read_rates(save(FACTORS.replace("200601", wide))).index[0] == pd.Timestamp("2006-01-31")
+
+
+def test_factors_without_their_rate_are_refused():
+    with pytest.raises(InputError, match="only the factors SMB and HML"):
+        check_rates(pd.DataFrame({"SMB": 0.5, "HML": -0.2}, MONTHS))
