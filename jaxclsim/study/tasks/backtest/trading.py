@@ -2,11 +2,9 @@
 
 from jaxclsim.model.arrays import namespace
 from jaxclsim.study.solving.batch import Batch, PerRun, Weights
+from jaxclsim.study.solving.holdings import SLACK, capped, starting_from
 from jaxclsim.study.tasks.backtest.accounts import Assets
 from jaxclsim.study.tasks.backtest.timeline import Events
-
-# Room for rounding, where a limit has exactly one way to hold.
-_SLACK = 2e-6
 
 
 def from_holdings(batch: Batch, drifted: Weights, event: Events) -> Batch:
@@ -14,14 +12,12 @@ def from_holdings(batch: Batch, drifted: Weights, event: Events) -> Batch:
     xp, batch = namespace(drifted), _pinned(batch, drifted * event.unpriced, event.unpriced)
     # What may no longer be held is sold first, and counts as cash.
     previous = drifted * (batch.problem.max_weight > 0)
-    # The objective is a return per period, and a trade is paid for once per holding.
-    cost = xp.full(previous.shape, event.cost / event.holding)
-    batch = batch.changed(previous_weights=previous, trading_cost=cost)
+    batch = starting_from(batch, previous, event.cost, event.holding)
     if event.max_turnover is None:
         return batch
     forced = forced_turnover(batch)
-    cap = xp.where(forced > event.max_turnover, forced + _SLACK, event.max_turnover)
-    return batch.changed(max_turnover=cap + _cash(previous))
+    cap = xp.where(forced > event.max_turnover, forced + SLACK, event.max_turnover)
+    return capped(batch, cap)
 
 
 def forced_turnover(batch: Batch) -> PerRun:
@@ -51,7 +47,7 @@ def _pinned(batch: Batch, stuck: Weights, halted: Assets) -> Batch:
         batch = batch.changed(group_max=xp.clip(batch.group_totals(stuck), problem.group_max, 1))
     # Equal bounds still allow a weight of 0, so the halted assets also form a group with a floor.
     # It is there without a halt too, or a later halt would change the rounding of earlier dates.
-    batch = batch.with_group(halted.astype(float), xp.maximum(stuck.sum(axis=1) - _SLACK, 0))
+    batch = batch.with_group(halted.astype(float), xp.maximum(stuck.sum(axis=1) - SLACK, 0))
     return batch.changed(
         min_weight=xp.where(stuck > 0, stuck, problem.min_weight),
         max_weight=xp.where(stuck > 0, stuck, problem.max_weight * ~halted),
