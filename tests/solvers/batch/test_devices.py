@@ -46,4 +46,4 @@ def test_the_pools_threads_size_their_lanes_for_the_chosen_device(gpu_host, make
     with jax.default_device(jax.devices("cpu")[0]):
         found = jc.solve_many(KEYS, make(min_clsim=0), jc.PaperGA(population=7, generations=1))
     # Once for the chunks, and once in the thread that traces the search.
-    assert seen == [sizing.CPU_LINEAR_LANES] * 2 and found.feasible.all()
+    assert seen == [sizing.CPU_LANES] * 2 and found.feasible.all()

@@ -8,6 +8,7 @@ from scipy import stats
 
 from jaxclsim import operators
 from jaxclsim.solvers.genetic.operators.noise import uniform
+from jaxclsim.solvers.genetic.operators.power import power
 
 KEY = jax.random.key(0)
 seeds = st.integers(0, 10**6)
@@ -21,6 +22,29 @@ def test_noise_is_uniform_and_unrelated_between_places_and_keys():
     for first, second in [(draws[1:], draws[:-1]), (draws[:, 1:], draws[:, :-1])]:
         table = np.histogram2d(first.ravel(), second.ravel(), bins=8)[0]
         assert stats.chi2_contingency(table).pvalue > 0.01
+
+
+def test_neighbouring_seeds_share_no_noise():
+    keys = jax.vmap(jax.random.key)(jnp.arange(300))
+    draws = np.float64(jax.vmap(lambda key: uniform(key, (300,), "float32"))(keys))
+    assert stats.kstest(draws[:, 0], "uniform").pvalue > 0.01
+    # Of 90,000 draws from 2²³ values, about 480 repeat an earlier one.
+    assert draws.size - np.unique(draws).size < 600
+
+
+@pytest.mark.parametrize("exponent", [-0.25, 0.001, 0.25, 1, 4])
+def test_the_cheap_power_is_numpys_to_five_digits_and_has_its_slopes(exponent):
+    base = np.geomspace(1e-7, 2, 5000, dtype=np.float32)
+    exact = np.float64(base) ** exponent
+    np.testing.assert_allclose(power(jnp.asarray(base), exponent), exact, rtol=3e-5)
+    slopes = jax.grad(power, (0, 1))(jnp.float32(0.3), float(exponent))
+    expected = exponent * 0.3 ** (exponent - 1), np.log(0.3) * 0.3**exponent
+    np.testing.assert_allclose(slopes, expected, rtol=1e-4)
+
+
+def test_the_cheap_power_at_its_ends():
+    assert power(jnp.array([0.0, 0.3, 1.0]), 0).tolist() == [1, 1, 1]
+    assert power(jnp.array([0.0, 0.3, 1.0]), 1e12).tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(("index", "room"), [(2, 1e4), (5, 1e4), (2, 0.15)])
@@ -83,6 +107,15 @@ def test_roulette_fills_the_pool_when_rounded_copies_do_not(seed):
     expected = np.round((fitness - fitness.min()) / (fitness - fitness.min()).mean())
     pool = operators.roulette(jax.random.key(seed), jnp.arange(30), fitness)
     assert np.abs(np.bincount(pool, minlength=30) - expected * 30 / expected.sum()).max() < 1
+
+
+@pytest.mark.parametrize("size", [5, 300])
+def test_roulette_shuffles_its_pool(size):
+    def first(key):
+        return operators.roulette(key, jnp.arange(size), jnp.zeros(size))[0]
+
+    firsts = jax.vmap(first)(jax.random.split(KEY, 1000)) * 5 // size
+    assert stats.chisquare(np.bincount(firsts, minlength=5)).pvalue > 0.01
 
 
 def test_a_tournament_picks_the_better_of_two_uniform_draws():

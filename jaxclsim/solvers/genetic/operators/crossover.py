@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxclsim.solvers.genetic.operators.noise import uniform_at
+from jaxclsim.solvers.genetic.operators.power import power
 
 
 def sbx(
@@ -35,12 +36,8 @@ def sbx(
     offset = parents - middle
     room = jnp.where(offset > 0, most - middle, middle - least)
     # Twice the chance of a spread that stays in bounds, and twice a level drawn below that chance.
-    allowed = 2 - _power(jnp.abs(offset) / jnp.maximum(room, 1e-30), spread_index + 1)
+    allowed = 2 - power(jnp.abs(offset) / jnp.maximum(room, 1e-30), spread_index + 1)
     level = draws * allowed
-    spread = _power(jnp.where(level <= 1, level, 1 / (2 - level)), 1 / (spread_index + 1))
+    root, contracts = 1 / (spread_index + 1), level <= 1
+    spread = power(jnp.where(contracts, level, 2 - level), jnp.where(contracts, root, -root))
     return jnp.where(chance < rate, jnp.clip(middle + spread * offset, least, most), parents)
-
-
-def _power(base: Float[Array, "..."], exponent: ArrayLike) -> Float[Array, "..."]:
-    # XLA vectorises exp and log on a CPU, but not pow.
-    return jnp.exp(exponent * jnp.log(jnp.maximum(base, 1e-30)))

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxclsim.solvers.genetic.operators.noise import uniform
+from jaxclsim.solvers.genetic.operators.power import power
 
 
 def mutate(
@@ -24,7 +25,7 @@ def mutate(
     population = jnp.asarray(population)
     least, most = (jnp.broadcast_to(bound, population.shape) for bound in (lower, upper))
     chance, size = (uniform(key, population.shape, population.dtype, block) for block in (0, 1))
-    share = 1 - jnp.exp(jnp.log(size) * (1 - progress) ** decay)
+    share = 1 - power(size, (1 - progress) ** decay)
     bound = jnp.where(chance < rate / 2, most, least)
     moved = jnp.clip(population + share * (bound - population), least, most)
     return jnp.where(chance < rate, moved, population)

@@ -4,7 +4,11 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
+
+# 2³² over the golden ratio. It keeps a key of zeros from hashing to zeros.
+GOLDEN_RATIO = np.uint32(0x9E3779B9)
 
 
 def uniform(
@@ -26,8 +30,11 @@ def uniform_at(
 
     This fuses into whatever uses it, whereas on a CPU `jax.random.uniform` is a loop of its own.
     """
+    # As in SplitMix, the key picks a start and an odd stride, and one hash of each place follows.
     words = jax.random.key_data(key)
-    bits = _mix(_mix(counter + words[0]) ^ words[-1])
+    start = _mix(_mix(words[0] + GOLDEN_RATIO) ^ words[-1])
+    stride = _mix(start + words[0] + GOLDEN_RATIO) | 1
+    bits = _mix(start + stride * counter)
     return ((bits >> 9).astype(jnp.int32).astype(dtype) + 0.5) / 2**23
 
 
