@@ -56,3 +56,11 @@ def test_the_scenarios_favour_the_assets_that_were_given_high_means(monkeypatch)
     # Its own scenarios have twice the swings.
     calm, wild = (example[name].trust["fitted_volatility_median"] for name in ("result", "stormy"))
     assert wild.item() == pytest.approx(2 * calm.item(), rel=0.05)
+
+
+def test_the_genetic_example_converges_and_its_own_operator_keeps_more_diversity(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["genetic.py"])
+    example = runpy.run_path(str(ROOT / "examples" / "genetic.py"))
+    (best, usual), (_, swapped) = example["results"].values()
+    assert (best.violation == 0).all() and (best.objective <= example["optimum"] * 1.0001).all()
+    assert (usual[:, -1] < usual[:, 0]).all() and swapped[:, -1].mean() > usual[:, -1].mean()

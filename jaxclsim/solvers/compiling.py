@@ -9,6 +9,8 @@ from typing import Any
 import jax
 from jax.extend.core import get_opaque_trace_state
 
+from jaxclsim.solvers.parameters import PaperParameters
+
 Options = tuple[tuple[str, Any], ...]
 
 # A search is hundreds of tiny kernels. These halve the time to compile them on a CPU, and keep XLA
@@ -19,6 +21,8 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_parallel_codegen_split_count": 2,
 }
+# The paper's GA has few kernels and long ones, which take a third less time if fully optimised.
+PAPER_OPTIONS = {"xla_cpu_use_fusion_emitters": True, "xla_backend_optimization_level": 3}
 HASTY_OPTIONS = {"xla_backend_optimization_level": 0}
 _hasty = ContextVar("hasty", default=False)
 
@@ -48,6 +52,12 @@ def options() -> Options:
     if chosen and _hasty.get():
         chosen |= HASTY_OPTIONS
     return tuple(chosen.items())
+
+
+def suited(chosen: Options, solver: Any) -> Options:
+    """The options, changed to suit the solver."""
+    changes = PAPER_OPTIONS if isinstance(solver, PaperParameters) else {}
+    return tuple((name, changes.get(name, value)) for name, value in chosen)
 
 
 @contextmanager

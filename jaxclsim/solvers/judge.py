@@ -45,6 +45,17 @@ class Candidate(NamedTuple):
         return jnp.where(self.violation == 0, self.objective, -1e30 * self.violation)
 
 
+class Tally(NamedTuple):
+    """The sums over a portfolio's assets that its limits on holdings are checked by."""
+
+    outside: Float[Array, ""]
+    """How far its weights lie outside their bounds."""
+    invested: Float[Array, ""]
+    counted: Int[Array, ""]
+    """Its holdings that have a positive lower bound."""
+    held: Int[Array, ""]
+
+
 class Result(NamedTuple):
     """What a search ends with; see `Solution`."""
 
@@ -74,14 +85,15 @@ def judge(
     instance: Instance,
     weights: Float[Array, " assets"],
     readings: Float[Array, " convex"] | None = None,
+    tally: Tally | None = None,
 ) -> Candidate:
     """Check a portfolio against every constraint, trusting nothing about where it came from.
 
-    `readings` are those of its convex limits, if they are known already.
+    `readings` are those of its convex limits. They and its `tally` may be known already.
     """
     readings = convex_limits(instance, weights) if readings is None else readings
     score = degree(readings, instance.problem.closeness_weight)
-    broken = excess(instance, weights, readings)
+    broken = excess(instance, weights, readings, tally)
     violation = jnp.maximum(instance.accepted - score, 0)
     violation += jnp.where(broken > 0, BROKEN_LIMIT + broken, 0)
     if instance.constraint is not None:
@@ -93,16 +105,14 @@ def judge(
 
 
 def excess(
-    instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " convex"]
+    instance: Instance,
+    weights: Float[Array, " assets"],
+    readings: Float[Array, " convex"],
+    tally: Tally | None = None,
 ) -> Float[Array, ""]:
     """By how much the limits on holdings, on trading and on risk are broken."""
-    problem, held = instance.problem, weights != 0
-    beyond = jnp.maximum(
-        jnp.where(held, problem.min_weight - weights, 0), weights - problem.max_weight
-    )
-    outside, invested, counted, count = reduce_together(
-        sums=[jnp.maximum(beyond, 0), weights, held & (problem.min_weight > 0), held]
-    )
+    problem = instance.problem
+    outside, invested, counted, count = tally or _tally(instance, weights)
     miscount = jnp.maximum(instance.required - counted, count - instance.allowed)
     return (
         outside
@@ -120,6 +130,15 @@ def proved_gap(
     known = (incumbent.violation == 0) & jnp.isfinite(bound)
     found, bound = (jnp.where(known, each, 0) for each in (incumbent.objective, bound))
     return jnp.where(known, relative_gap(found, bound, instance.problem.expected_returns), jnp.inf)
+
+
+def _tally(instance: Instance, weights: Float[Array, " assets"]) -> Tally:
+    problem, held = instance.problem, weights != 0
+    beyond = jnp.maximum(
+        jnp.where(held, problem.min_weight - weights, 0), weights - problem.max_weight
+    )
+    sums = [jnp.maximum(beyond, 0), weights, held & (problem.min_weight > 0), held]
+    return Tally(*reduce_together(sums=sums))
 
 
 def better(first: Candidate, second: Candidate) -> Candidate:

@@ -57,6 +57,8 @@ class GAParameters(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class PaperParameters(Parameters):
+    #: The generations in a run.
+    generations: int = 700
     #: The chance that a pair of parents is crossed.
     crossover_rate: float = 1.0
     #: The chance that a gene mutates.
@@ -66,7 +68,7 @@ class PaperParameters(Parameters):
     #: The paper's F: the higher, the sooner mutations shrink.
     decay: float = 1.0
     #: The weight of broken limits in the fitness.
-    penalty: float = 0.6
+    penalty: float = 0.75
 
     def __post_init__(self) -> None:
         super().__post_init__()

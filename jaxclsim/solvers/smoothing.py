@@ -9,8 +9,9 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from jaxclsim.errors import InputError, check_count
 from jaxclsim.model.arrays import is_traced, rebuild
 from jaxclsim.model.problem import Problem
+from jaxclsim.solvers.arguments import as_keys
 from jaxclsim.solvers.settings import GA, PaperGA
-from jaxclsim.solvers.solve import DEFAULT_SOLVER, as_keys, solve
+from jaxclsim.solvers.solve import DEFAULT_SOLVER, solve
 
 
 def smooth_weights(

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, PRNGKeyArray
@@ -18,6 +17,7 @@ from jaxclsim.model.grey import degree
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution, Status, relative_gap, status_of
 from jaxclsim.solvers import compiling, loops
+from jaxclsim.solvers.arguments import as_keys, check_problem
 from jaxclsim.solvers.batch.lanes import Runs
 from jaxclsim.solvers.batch.mapping import of_one_run
 from jaxclsim.solvers.gradients import pinned
@@ -35,7 +35,8 @@ def solve(key: PRNGKeyArray, problem: Problem, solver: GA | PaperGA = DEFAULT_SO
     check_arguments(problem, solver)
     reduced = reduce_problem(problem, precision_of(problem))
     key, solver = as_keys("key", key, 0), compiled_form(solver)
-    launch = partial(compiling.jitted(run, compiling.options()), key, reduced)
+    options = compiling.suited(compiling.options(), solver)
+    launch = partial(compiling.jitted(run, options), key, reduced)
     if not compiling.is_outermost():
         return launch(solver, None)
     return in_stages(launch, reduced.problem, solver)
@@ -142,26 +143,8 @@ def _verdict(instance: Instance, valid: Bool[Array, ""], result: Result) -> Solu
 
 
 def check_arguments(problem: Problem, solver: GA | PaperGA) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a jaxclsim.Problem, not {type(problem).__name__}.")
+    check_problem(problem)
     if not isinstance(solver, GA | PaperGA):
         raise InputError(
             f"solver must be jaxclsim.GA(...) or jaxclsim.PaperGA(...), not {solver!r}."
         )
-    if np.ndim(problem.returns) != 2 or np.ndim(problem.ideal) != 1:
-        raise InputError("problem has a batch axis. Use solve_many, or solve under jax.vmap.")
-
-
-def as_keys(name: str, keys: Any, axes: int) -> PRNGKeyArray:
-    """Typed keys with so many batch axes, from typed or raw ones."""
-    dtype = getattr(keys, "dtype", None)
-    if dtype == np.uint32 and keys.shape[-1:] == (2,):
-        keys = jax.random.wrap_key_data(keys)
-    elif dtype is None or not jnp.issubdtype(dtype, jax.dtypes.prng_key):
-        raise InputError(
-            f"{name} must come from jax.random.key or jax.random.split, not {keys!r:.60}."
-        )
-    if keys.ndim != axes:
-        wanted = "one key; use solve_many for several" if axes == 0 else "one key for each run"
-        raise InputError(f"{name} has shape {keys.shape}, and must be {wanted}.")
-    return keys

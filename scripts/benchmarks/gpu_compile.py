@@ -38,6 +38,8 @@ gpu_device_info {
 """
 # Tuning kernels, and sizing the library's sort, would each ask a real device.
 OFFLINE_FLAGS = "--xla_gpu_autotune_level=0 --xla_gpu_enable_cub_radix_sort=false"
+# The code inside each kernel changes no count, so it is left unoptimised to save time.
+HASTY_FLAGS = "--xla_backend_optimization_level=0 --xla_gpu_disable_gpuasm_optimizations=true"
 RUNS, PERIODS = 4096, 1006
 
 
@@ -125,7 +127,7 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no case is called {min(unknown)}; choose from {', '.join(CASES)}")
 
-    os.environ["XLA_FLAGS"] = OFFLINE_FLAGS
+    os.environ["XLA_FLAGS"] = f"{OFFLINE_FLAGS} {HASTY_FLAGS}"
     jax.config.update("jax_platforms", "cpu")
     try:
         target = topologies.get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1")

@@ -1,9 +1,10 @@
-"""pymoo's GA and evosax's SimpleGA on least variance, with a fitness of K assets and a repair.
+"""pymoo's GA and evosax's SimpleGA, with a fitness of K assets and a repair.
 
 Both have a gene an asset. The repair holds the K largest genes and moves their weights within the
 bounds, so that one constraint is left to the search. Each returns its best feasible objective.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 import jaxclsim as jc
+from jaxclsim.model.grey import degree, profile
 
 POPULATION = 100
 
@@ -82,27 +84,56 @@ def pymoo_ga(model: Variance, count: int, generations: int, seed: int) -> float:
 def evosax_ga(
     keys: PRNGKeyArray, models: Variance, count: int, generations: int
 ) -> Float[Array, " runs"]:
-    """A batch of runs, with crossover switched on and the mutation decaying."""
-    assets, count = models.means.shape[1], count + 1
+    """A batch of runs on least variance."""
+
+    def run(key: PRNGKeyArray, model: Variance) -> Float[Array, ""]:
+        def loss(genes: Array) -> tuple[Array, Array]:
+            value, short = _evaluate(jnp, model, *jax.lax.top_k(genes, count + 1))
+            penalised = 10 * jnp.maximum(short, 0) - value / model.scale()
+            return penalised, jnp.where(short <= 0, value, -jnp.inf).max()
+
+        return _simple_ga(key, loss, len(model.means), generations)
+
+    return jax.vmap(run)(keys, models)
+
+
+def evosax_clsim(key: PRNGKeyArray, problem: jc.Problem, generations: int) -> Float[Array, ""]:
+    """A run on the paper's model. Its fitness reads just three numbers of each of K assets."""
+    weight, scores = problem.closeness_weight, np.asarray(problem.expected_returns)
+    wished = profile(np.asarray(problem.ideal), "area")[:, 0]
+    table = jnp.asarray(np.c_[profile(np.asarray(problem.returns).T, "area")[..., 0], scores])
+
+    def loss(genes: Array) -> tuple[Array, Array]:
+        largest, held = jax.lax.top_k(genes, problem.min_assets)
+        shares = (largest - largest.min(axis=1, keepdims=True)) ** 2 + 1e-9
+        shares /= shares.sum(axis=1, keepdims=True)
+        weights = jc.operators.repair(shares, problem.min_weight, problem.max_weight)
+        totals = (weights[..., None] * table[held]).sum(axis=1)
+        short = problem.min_clsim - degree(jnp.abs(wished - totals[:, :2]), weight)
+        penalised = jnp.maximum(short, 0) - totals[:, 2] / np.ptp(scores)
+        return penalised, jnp.where(short <= 0, totals[:, 2], -jnp.inf).max()
+
+    return _simple_ga(key, loss, len(scores), generations)
+
+
+def _simple_ga(
+    key: PRNGKeyArray, loss: Callable[[Array], tuple[Array, Array]], assets: int, generations: int
+) -> Float[Array, ""]:
+    """SimpleGA, with crossover switched on and the mutation decaying.
+
+    `loss` gives each individual's loss, and the best feasible objective among them.
+    """
     schedule = optax.exponential_decay(0.2, generations, 0.02)
     algorithm = SimpleGA(POPULATION, jnp.zeros(assets), std_schedule=schedule)
     algorithm.elite_ratio = 0.2
     params = algorithm.default_params.replace(crossover_rate=0.5)
 
-    def run(key: PRNGKeyArray, model: Variance) -> Float[Array, ""]:
-        def loss(genes: Array) -> tuple[Array, Array]:
-            value, short = _evaluate(jnp, model, *jax.lax.top_k(genes, count))
-            penalised = 10 * jnp.maximum(short, 0) - value / model.scale()
-            return penalised, jnp.where(short <= 0, value, -jnp.inf).max()
+    def step(state: Any, keys: PRNGKeyArray) -> tuple[Any, Array]:
+        genes, state = algorithm.ask(keys[0], state, params)
+        losses, best = loss(genes)
+        return algorithm.tell(keys[1], genes, losses, state, params)[0], best
 
-        def step(state: Any, keys: PRNGKeyArray) -> tuple[Any, Array]:
-            genes, state = algorithm.ask(keys[0], state, params)
-            losses, best = loss(genes)
-            return algorithm.tell(keys[1], genes, losses, state, params)[0], best
-
-        keys = jax.random.split(key, (generations + 1, 2))
-        genes = jax.random.uniform(keys[0, 0], (POPULATION, assets))
-        state = algorithm.init(keys[0, 1], genes, loss(genes)[0], params)
-        return jax.lax.scan(step, state, keys[1:])[1].max()
-
-    return jax.vmap(run)(keys, models)
+    keys = jax.random.split(key, (generations + 1, 2))
+    genes = jax.random.uniform(keys[0, 0], (POPULATION, assets))
+    state = algorithm.init(keys[0, 1], genes, loss(genes)[0], params)
+    return jax.lax.scan(step, state, keys[1:])[1].max()

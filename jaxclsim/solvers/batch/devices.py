@@ -75,8 +75,9 @@ def launcher(
         places = np.arange(size).reshape(-1, mesh.size).T.ravel()
         padded = jax.tree.map(lambda leaf: leaf[np.minimum(places, count - 1)], chunk)
         arguments = *_placed((places < count, *padded), mesh, RUNS), common, solver
+        suited = compiling.suited(options, solver)
         with _compiling[jax.tree.structure(chunk)]:
-            run = traces.compiled(sharded(mesh, function), arguments, label, options)
+            run = traces.compiled(sharded(mesh, function), arguments, label, suited)
         found = run()
         if jax.process_count() > 1:
             found = multihost_utils.process_allgather(found, tiled=True)

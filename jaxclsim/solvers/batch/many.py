@@ -19,6 +19,7 @@ from jaxclsim.model.arrays import as_float, is_traced, rebuild
 from jaxclsim.model.checks import MAX_WEIGHTS, check_shapes
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import Solution
+from jaxclsim.solvers.arguments import as_keys
 from jaxclsim.solvers.batch import devices, sizing
 from jaxclsim.solvers.batch.checkpoint import Checkpoint
 from jaxclsim.solvers.batch.chunks import COUNTS, Chunks, ReducedChunks
@@ -28,7 +29,6 @@ from jaxclsim.solvers.search import in_stages
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.solvers.solve import (
     DEFAULT_SOLVER,
-    as_keys,
     check_arguments,
     compiled_form,
     run_many,
