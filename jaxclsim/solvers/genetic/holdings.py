@@ -7,13 +7,15 @@ from jaxclsim.solvers import loops
 from jaxclsim.solvers.instance import Instance
 from jaxclsim.solvers.reductions import reduce_together
 
+# These tell merits apart to a millionth.
+HALVINGS = 20
+
 
 def holdings(
     instance: Instance,
     merit: Float[Array, " assets"],
     count: Int[Array, ""],
     guests: Int[ArrayLike, ""] = 0,
-    halvings: int = 20,
 ) -> Bool[Array, " assets"]:
     """The assets of the highest merit, from 0 to 1: as near to `count` of them as the limits allow.
 
@@ -42,4 +44,4 @@ def holdings(
         return jnp.where(enough, bar + width, bar), width / 2
 
     zero = 0 * merit[0]
-    return above(loops.fori_loop(0, halvings, halve, (zero, zero + 0.5))[0])
+    return above(loops.fori_loop(0, HALVINGS, halve, (zero, zero + 0.5))[0])
