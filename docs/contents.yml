@@ -12,6 +12,7 @@ subtrees:
       - file: docs/studies
       - file: docs/orders
       - file: docs/investors
+      - file: docs/rules
       - file: docs/scenarios
       - file: docs/sweeps
       - file: docs/api

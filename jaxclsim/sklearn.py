@@ -32,7 +32,7 @@ _TRADING_DAYS, _WEEKDAYS = 252, 5
 # describe the input or a default, or `fit` warns of the same in the estimator's own terms.
 _NO_DOUBT = (
     "The DataFrame: Read as",
-    "The asset table gives the fuzzy returns",
+    "The asset table gives",
     "Defaults adapted",
     "Under measure=",
     "The CLSIM threshold of",

@@ -1,12 +1,18 @@
-"""The asset table's views, attitudes and bounds: checked, and in the unit of a period."""
+"""The asset table's views, attitudes, bounds and groups: checked, and in the unit of a period."""
+
+from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
+from jaxclsim.market import vocabulary
 from jaxclsim.market.asset_table import SETTINGS, VIEW, YEARLY_VIEW
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.phrases import listing
+
+GROUP = "group"
 
 
 def views_per_period(table: pd.DataFrame, period: Period) -> pd.DataFrame:
@@ -15,14 +21,33 @@ def views_per_period(table: pd.DataFrame, period: Period) -> pd.DataFrame:
     return table.reindex(columns=VIEW).astype(float).fillna(period.return_per_period(yearly))
 
 
+def with_groups(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The table with its labels in lower case, and only its columns of groups as categorical."""
+    table = table.rename(columns=lambda name: str(name).strip().lower())
+    if len(twice := table.columns[table.columns.duplicated()]):
+        raise InputError(f"The asset table has more than one column {listing(twice)}. Keep one.")
+    table = table.astype(dict.fromkeys(table.select_dtypes("category"), object))
+    columns = [name for name, cells in table.items() if _holds_groups(str(name), cells.dropna())]
+    if others := [name for name in columns if name != GROUP]:
+        alone = f" One number as a limit holds for the column {GROUP} alone." * (GROUP in columns)
+        notes.append(f"The asset table gives groups under {listing(others)}.{alone}")
+    for name in columns:
+        table[name] = _group_labels(table[name], notes)
+    return table
+
+
+def as_label(cell: Any) -> str:
+    # A column of sector codes is read as numbers.
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+
+
 def check_table(table: pd.DataFrame) -> list[str]:
     """Refuse a faulty table, already matched to the market, by asset name; return notes on it."""
-    known = [*SETTINGS, "group"]
-    unused = [str(name) for name in table.columns if name not in known]
+    unused = [str(name) for name in table.select_dtypes(exclude="category") if name not in SETTINGS]
     if len(unused) == len(table.columns):
         raise InputError(
             f"The asset table has the columns {', '.join(unused)}. "
-            f"It needs some of: {', '.join(known)}."
+            f"It needs some of: {', '.join(SETTINGS)}, or a column of groups such as sector."
         )
     given = table.reindex(columns=SETTINGS)
     numbers = given.apply(pd.to_numeric, errors="coerce").astype(float)
@@ -52,3 +77,27 @@ def check_table(table: pd.DataFrame) -> list[str]:
         rest = ", and the others are fitted from history" if stated < len(table) else ""
         notes.append(f"The asset table gives the fuzzy returns of {stated} assets{rest}.")
     return notes
+
+
+def _holds_groups(name: str, cells: pd.Series) -> bool:
+    """Words do, unless they name the assets. So do whole numbers that repeat, as codes."""
+    if name == GROUP:
+        return True
+    if name in SETTINGS or cells.empty or cells.dtype.kind == "M":
+        return False
+    numbers, repeats = pd.to_numeric(cells, errors="coerce").astype(float), not cells.is_unique
+    if numbers.notna().all():
+        return repeats and bool((numbers % 1 == 0).all())
+    return repeats or vocabulary.role(name) not in vocabulary.NAME_ROLES
+
+
+def _group_labels(cells: pd.Series, notes: list[str]) -> pd.Series:
+    """The groups as text. Labels that differ only in case are one, under its commonest spelling."""
+    labels = cells.astype(object).map(lambda cell: as_label(cell) or None, na_action="ignore")
+    usual: dict[str, str] = {}
+    for label, _ in Counter(labels.dropna()).most_common():
+        usual.setdefault(vocabulary.spelling(label), label)
+    spelt = {label: usual[vocabulary.spelling(label)] for label in labels.dropna()}
+    if merged := [f"{old} as {new}" for old, new in spelt.items() if old != new]:
+        notes.append(f"The asset table's groups: read {listing(merged)}.")
+    return labels.map(spelt).astype("category")

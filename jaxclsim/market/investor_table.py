@@ -16,6 +16,8 @@ from jaxclsim.market.phrases import listing
 from jaxclsim.market.tables.numerals import is_number, parse_numbers
 
 _HEADER_ROWS = 50
+# These list assets, and the ticker 0700 is no number.
+_TEXT = ("require", "exclude")
 
 
 def read_investor_table(
@@ -55,7 +57,8 @@ def _cells(grid: Grid, _: str, known: set[str], options: Options) -> pd.DataFram
         )
     text = grid.text(rows, np.arange(len(labels)))
     cells = np.array([cell or None for cell in text.to_pylist()], object).reshape(len(rows), -1)
-    i, j = np.nonzero(~is_number(text).reshape(cells.shape)[:, numeric])
+    is_text = [vocabulary.key(label) in _TEXT for label in labels[numeric]]
+    i, j = np.nonzero(~is_number(text).reshape(cells.shape)[:, numeric] | is_text)
 
     def describe(row: int, column: int) -> str:
         return f"{grid.where(rows[row])}: {labels[numeric[column]]}"

@@ -39,7 +39,9 @@ def build(kind: type[Settings], given: Any, group: str) -> Settings:
     values = {name: value for name, value in (given or {}).items() if value is not None}
     for name, value in values.items():
         rule = known[name]
-        if rule in (ASSET_TABLE, BY_ASSET, LOT) and is_rows(value):
+        if rule is NAMES:
+            values[name] = value = as_names(value)
+        elif rule in (ASSET_TABLE, BY_ASSET, LOT) and is_rows(value):
             import pandas as pd  # slow, and the command checks its settings without it
 
             values[name] = value = pd.DataFrame(value).set_index("asset")
@@ -58,6 +60,17 @@ def is_rows(value: Any, by: str = "asset") -> bool:
     """Whether this is a table as a result's settings hold it: a mapping for each row."""
     named = isinstance(value, list) and [isinstance(row, Mapping) and by in row for row in value]
     return bool(named and all(named))
+
+
+def as_names(value: Any) -> Any:
+    """Any collection of names as a list. One text stays, since it may list several."""
+    if (
+        isinstance(value, str | Mapping)
+        or not isinstance(value, Collection)
+        or TABLE.accepts(value)
+    ):
+        return value
+    return sorted(value, key=str) if isinstance(value, set | frozenset) else list(value)
 
 
 def refuse_unknown(given: Collection[str], known: Collection[str], group: str = "") -> None:
@@ -108,6 +121,11 @@ def _rising_triple(each: Rule, wanted: str) -> Rule:
     return Rule(accepts, wanted)
 
 
+def _is_name(value: Any) -> bool:
+    """Some tickers are numbers."""
+    return isinstance(value, str) or (NOT_NEGATIVE.accepts(value) and value % 1 == 0)
+
+
 def _is_pandas(value: Any) -> bool:
     return hasattr(value, "iloc")
 
@@ -130,6 +148,10 @@ COST = _number(lambda value: 0 <= value < 0.5, "a fraction from 0 to below 0.5 (
 DATE = Rule(lambda value: not isinstance(value, bool | float), "a date such as 2020-01-31")
 MOVES = Rule(
     lambda value: isinstance(value, str | int | list | tuple), "a list such as [AAPL:2000-09-29]"
+)
+NAMES = Rule(
+    lambda value: all(map(_is_name, value if isinstance(value, list) else [value])),
+    "a list of names such as [KO,PEP], with quotes in YAML around one such as ON or 0700",
 )
 PANDAS = Rule(_is_pandas, "a series by date")
 BY_ASSET = Rule(_is_pandas, "a table or series by asset")

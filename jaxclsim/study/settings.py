@@ -58,7 +58,12 @@ class Model:
     assets: Annotated[Any, rules.ASSET_TABLE] = None
     #: Attitudes by asset, as in `"model.attitudes={TSLA:2,KO:0.5}"`.
     attitudes: Annotated[Any, rules.by_name(rules.POSITIVE)] = None
-    #: The least total weight of every group, or of those named.
+    #: Assets that are always held, each at its least weight or more, as in `model.require=[KO]`.
+    require: Annotated[Any, rules.NAMES] = None
+    #: Assets or whole groups that are never held, as in `model.exclude=[XOM,Tobacco]`.
+    exclude: Annotated[Any, rules.NAMES] = None
+    #: The least total weight of every group, or of those named. A column's name stands for each
+    #: of its [groups](rules.md#groups).
     group_min: Annotated[Any, rules.either(rules.FRACTION, rules.by_name(rules.FRACTION))] = None
     #: The most, as in `"model.group_max={Tech:0.4}"`.
     group_max: Annotated[Any, rules.either(rules.FRACTION, rules.by_name(rules.FRACTION))] = None

@@ -21,7 +21,7 @@ from jaxclsim.market import (
     match_assets,
     undated,
 )
-from jaxclsim.market.asset_settings import check_table
+from jaxclsim.market.asset_settings import check_table, with_groups
 from jaxclsim.market.calendar.market import Market, line_up
 from jaxclsim.market.calendar.matching import respell_once
 from jaxclsim.market.calendar.members import match_members
@@ -31,7 +31,6 @@ from jaxclsim.market.tables.currencies import currency_notes
 from jaxclsim.market.tables.doubts import check_marks, is_warning
 from jaxclsim.study import rules
 from jaxclsim.study.evaluation import baselines
-from jaxclsim.study.investors.groups import group_labels
 from jaxclsim.study.investors.roster import Outlook, Roster, gather
 from jaxclsim.study.investors.units import question_units
 from jaxclsim.study.records import Context
@@ -108,7 +107,8 @@ def prepare(
             "Give a wider table, several files or a folder."
         )
     _check_liquidity(people, window)
-    people = replace(people, outlooks=_match_outlooks(people.outlooks, assets, notes))
+    outlooks = _match_outlooks(people.outlooks, assets, notes)
+    people = replace(people, outlooks=outlooks, priced=assets)
     market, window = _line_up(prices, window, notes)
     real = real + check_marks(window.real_moves, prices, market.benchmark)
     tables = {id(each.assets): each.assets for each in people.outlooks if each.assets is not None}
@@ -193,11 +193,10 @@ def _match_outlooks(outlooks: list[Outlook], assets: pd.Index, notes: list[str])
 
 
 def _match_table(table: pd.DataFrame, assets: pd.Index, notes: list[str]) -> pd.DataFrame:
-    matched = _without_notes(match_assets(table, assets, "The asset table", required=False), notes)
-    matched = matched.rename(columns=lambda name: str(name).strip().lower())
+    # Groups come first, so that one whose assets have no prices is still a known name.
+    matched = match_assets(with_groups(table, notes), assets, "The asset table", required=False)
+    matched = _without_notes(matched, notes)
     notes += check_table(matched)
-    if "group" in matched:
-        matched["group"] = group_labels(matched["group"], notes)
     return matched
 
 

@@ -9,6 +9,7 @@ from jaxclsim.cli.config.paths import FOLDERS, READ
 
 _TEXT = re.compile(r"data\.(column|sheet|decimal|index_ticker)|distributed\.coordinator")
 _BY_NAME = re.compile(r"(model|investors\.[^.]+)\.(attitudes|group_min|group_max)|allocate\.lot")
+_NAMES = re.compile(r"data\.tickers|(model|investors\.[^.]+)\.(require|exclude)")
 _ADDED_INVESTOR = re.compile(r"\++investors\.([^.=]+)[.=]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _PLAIN = re.compile(r"(?!(inf|nan)$)[a-z_/][\w/.-]*", re.ASCII | re.IGNORECASE)
@@ -40,8 +41,9 @@ def _rewritten(override: str, sweep: bool) -> str:
         value = _quoted(os.path.expanduser(value))  # noqa: PTH111
     elif _TEXT.fullmatch(key):
         value = ",".join(map(_quoted, value.split(",") if sweep and value != "," else [value]))
-    elif key == "data.tickers" and value != "null":
-        lists = re.findall(r"\[(.*?)\]", value) or [value]
+    elif _NAMES.fullmatch(key) and value != "null":
+        lists = re.findall(r"\[(.*?)\]", value)
+        lists = lists or (value.split(",") if sweep and key != "data.tickers" else [value])
         value = ",".join(
             _list([_name(each) for each in names.split(",") if each.strip()]) for names in lists
         )

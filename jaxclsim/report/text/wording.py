@@ -49,10 +49,12 @@ def limits(found: Findings, investor: str) -> str:
     lower, upper = allowed["min_weight"], allowed["max_weight"]
     most = f" and at most {profile.max_assets:.0f}" if profile.max_assets > 0 else ""
     bounds = f"each from {100 * lower.min():.4g}% to {100 * upper.max():.4g}%"
-    if lower.nunique() > 1 or upper.nunique() > 1:
+    if lower.nunique() != 1 or upper.nunique() > 1:
         bounds = "each within its own bounds"
     holdings = f"Must hold at least {counted(profile.min_assets, 'asset')}{most}, {bounds}."
-    return " ".join([holdings, *risks.stated(found, investor)])
+    openings = {"require": "Must hold", "exclude": "May not hold", "group_limits": "Groups:"}
+    rules = [f"{words} {profile[key]}." for key, words in openings.items() if profile.get(key)]
+    return " ".join([holdings, *rules, *risks.stated(found, investor)])
 
 
 def remarks(found: Findings, investor: str) -> list[str]:

@@ -49,7 +49,7 @@ def pose_baselines(
     """
     count = len(mandates.places)
     rows, names = np.tile(np.arange(count), len(OPTIMIZED)), np.repeat(list(OPTIMIZED), count)
-    kind = Kind("area", max(len(each.names) for each in investors.groups), RISKS)
+    kind = Kind("area", max(each.rows for each in investors.groups), RISKS)
     batch = pose_on(windows, investors, mandates.take(rows), 0 * rows, kind)
     batch = batch._replace(clsim_share=None, volatility_share=None, relax=None)
     minimised = [list(LIMITS).index(OPTIMIZED[name]) for name in names]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from jaxclsim.market.asset_names import AssetNames
 from jaxclsim.model.problem import PAPER_THRESHOLD, Problem
 from jaxclsim.study.investors.assets import AssetSettings, asset_settings
-from jaxclsim.study.investors.groups import Groups, groups_of
+from jaxclsim.study.investors.groups import KEYS, Groups, groups_of
 from jaxclsim.study.investors.risks import RISKS, SHARE, YEARLY
 from jaxclsim.study.investors.roster import Roster
 
@@ -17,13 +18,16 @@ Places = Int[np.ndarray, " rows"]
 
 # `downside` and `path` have no natural scale, so their default threshold is a share.
 DEFAULT_SHARE = 0.5
+# Investors share a compilation if their counts of groups lie in one band of this width. An empty
+# group is cheap, but one investor with dozens must not slow down all the others.
+_GROUPS_A_BAND = 8
 
 
 class Kind(NamedTuple):
     """What investors must have in common to share a compiled program."""
 
     measure: str
-    groups: int  # how many are limited
+    groups: int  # the most that any of them has, as `Groups.rows` counts
     risks: tuple[str, ...]  # the names of those that are limited
 
 
@@ -57,7 +61,8 @@ class Investors:
         limits = {key for key in RISKS if self.uses(key)}
         limits |= {"max_volatility"} if self.uses(SHARE) or self.uses(YEARLY) else set()
         risks = tuple(sorted({RISKS[key][0] for key in limits} | set(also)))
-        counts = np.array([len(each.names) for each in self.groups])
+        counts = pd.Series([each.rows for each in self.groups])
+        counts = counts.groupby((counts - 1).clip(0) // _GROUPS_A_BAND).transform("max")
         table = pd.DataFrame({"measure": self.settings["measure"], "groups": counts}).iloc[places]
         alike = table.groupby(list(table), sort=False).indices
         return {Kind(measure, int(count), risks): rows for (measure, count), rows in alike.items()}
@@ -76,12 +81,25 @@ def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
         # With neither an ideal nor a threshold stated, there is no wish of the user's to protect.
         relax=table["relax"].fillna((unstated & table["mode"].isna()).astype(float)).astype(bool),
     )
-    known: dict[str, Groups] = {}
-    groups = []
-    for stated in zip(table["outlook"], table["group_min"], table["group_max"], strict=True):
-        if (key := repr(stated)) not in known:
-            known[key] = groups_of(roster.outlooks[stated[0]].assets, *stated[1:], assets)
-        groups.append(known[key])
     settings = {str(key): column.to_numpy() for key, column in table.items()}
     by_asset = [asset_settings(outlook, assets) for outlook in roster.outlooks]
-    return Investors(roster.names, settings, by_asset, groups, scaleless.to_numpy())
+    return Investors(
+        roster.names, settings, by_asset, _groups(roster, assets), scaleless.to_numpy()
+    )
+
+
+def _groups(roster: Roster, assets: pd.Index) -> list[Groups]:
+    """Investors who state the same share one object."""
+    priced = assets if roster.priced is None else roster.priced
+    tables = {id(each.assets): each.assets for each in roster.outlooks}
+    names, used = (
+        {key: AssetNames(priced, table) for key, table in tables.items()},
+        priced.isin(assets),
+    )
+    known: dict[tuple[int, str], Groups] = {}
+    groups = []
+    for outlook, *stated in roster.table[["outlook", *KEYS]].itertuples(index=False):
+        if (key := (id(roster.outlooks[outlook].assets), repr(stated))) not in known:
+            known[key] = groups_of(names[key[0]], used, **dict(zip(KEYS, stated, strict=True)))
+        groups.append(known[key])
+    return groups

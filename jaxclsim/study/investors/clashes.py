@@ -4,12 +4,15 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from jaxtyping import Int
+import pandas as pd
+from jaxtyping import Bool, Int
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.phrases import listing
 from jaxclsim.model.checks import ROUNDING, fewest_assets
 from jaxclsim.model.problem import Problem
-from jaxclsim.study.investors import groups
+from jaxclsim.study.investors.group_clashes import Holdings, check
+from jaxclsim.study.investors.groups import Groups
 from jaxclsim.study.investors.limits import (
     MAX_WEIGHT,
     MIN_ASSETS,
@@ -29,7 +32,7 @@ _USUAL = {"max_weight": MAX_WEIGHT, "min_weight": MIN_WEIGHT, "min_assets": MIN_
 def faults(
     limits: Limits,
     settings: Settings,
-    grouped: Sequence[groups.Groups],
+    grouped: Sequence[Groups],
     windows: Windows,
     dates: Dates,
 ) -> np.ndarray:
@@ -45,9 +48,13 @@ def faults(
 
     found, known = np.full(len(dates), "", object), dict[tuple, str]()
     found[~eligible.any(axis=1)] = "No asset can be chosen."
-    doubtful = crossed.any(axis=1) | illiquid | crowded | has_groups
+    doubtful = crossed.any(axis=1) | illiquid | crowded | has_groups | _may_not_fit(limits)
     for row in np.flatnonzero(doubtful & eligible.any(axis=1)).tolist():
-        if crossed[row].any():
+        if grouped[row].fault:
+            found[row] = grouped[row].fault
+        elif grouped[row].excluded[eligible[row]].all():
+            found[row] = "exclude leaves no asset to choose from. Exclude fewer."
+        elif crossed[row].any():
             at = crossed[row].argmax()
             whose = "" if crossed[row, eligible[row]].all() else f" for {windows.assets[at]}"
             found[row] = (
@@ -62,10 +69,12 @@ def faults(
             )
         else:
             most = None if np.isnan(limits.max_assets[row]) else int(limits.max_assets[row])
-            own = groups.Holdings(int(limits.min_assets[row]), most, lower[row], upper[row])
-            key = (id(grouped[row]), *own[:2], lower[row].tobytes(), upper[row].tobytes())
+            own = Holdings(
+                int(limits.min_assets[row]), most, lower[row], upper[row], limits.required[row]
+            )
+            key = (id(grouped[row]), *own[:2], *(each.tobytes() for each in own[2:]))
             if key not in known:
-                known[key] = _refusal(own, grouped[row], eligible[row])
+                known[key] = _refusal(own, grouped[row], eligible[row], windows.assets)
             found[row] = known[key]
     return found
 
@@ -91,6 +100,10 @@ def remarks(limits: Limits, settings: Settings, windows: Windows, row: int) -> I
         if value != usual and not np.isnan(value)
     ]:
         yield f"Defaults adapted to the assets and limits given: {', '.join(changes)}."
+    if limits.min_weight[row] == 0 and limits.required[row].any():
+        held = np.flatnonzero(limits.required[row])
+        floors = listing(f"{windows.assets[at]} {lower[at]:g}" for at in held)
+        yield f"A min_weight of 0 would hold nothing, so what is required has its own: {floors}."
     if limits.min_assets[row] > 1 and ((lower == 0) & (upper > 0)).any():
         yield (
             f"With a min_weight of 0, min_assets={limits.min_assets[row]} is an empty limit, "
@@ -99,11 +112,23 @@ def remarks(limits: Limits, settings: Settings, windows: Windows, row: int) -> I
         )
 
 
-def _refusal(own: groups.Holdings, grouped: groups.Groups, eligible: np.ndarray) -> str:
+def _may_not_fit(limits: Limits) -> Bool[np.ndarray, " rows"]:
+    """False where the required assets and the roomiest others surely make a portfolio."""
+    lower, upper, required = limits.lower, limits.upper, limits.required
+    order = np.argsort(np.where(required, -2, -upper), kind="stable")
+    light, heavy = (np.take_along_axis(each, order, 1).cumsum(axis=1) for each in (lower, upper))
+    counts = np.arange(1, upper.shape[1] + 1)
+    fits = (light <= 1) & (heavy >= 1)
+    fits &= counts >= np.maximum(limits.min_assets, required.sum(axis=1))[:, None]
+    fits &= counts <= np.fmin(limits.max_assets, (upper > 0).sum(axis=1))[:, None]
+    return required.any(axis=1) & (~fits.any(axis=1) | (required & (upper == 0)).any(axis=1))
+
+
+def _refusal(own: Holdings, grouped: Groups, eligible: np.ndarray, assets: pd.Index) -> str:
     """What the check of the groups says of these limits, or else that of `Problem`."""
     blank = np.zeros((2, eligible.sum()))
     try:
-        groups.check(grouped, own)
+        check(grouped, own, assets)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             Problem(
                 returns=blank,
@@ -115,7 +140,12 @@ def _refusal(own: groups.Holdings, grouped: groups.Groups, eligible: np.ndarray)
                 max_weight=own.upper[eligible],
             )
     except InputError as error:
-        return str(error)
+        left, names = (own.upper > 0).sum(), grouped.stated["exclude"]
+        return (
+            f"{error} With exclude [{names}], {left} of the assets can be held."
+            if names
+            else str(error)
+        )
     return ""
 
 

@@ -27,11 +27,13 @@ class Limits(NamedTuple):
     upper: ByAsset  # 0 bars the asset
     liquid: ByAsset  # what `upper` would be if trading set no limit
     defaults: Float[np.ndarray, "rows 3"]  # max_weight, min_weight and min_assets; NaN if stated
+    required: Bool[np.ndarray, "rows assets"]  # of those that are eligible
 
 
 def settle(
     settings: Mapping[str, np.ndarray],
     own: Float[np.ndarray, "rows 2 assets"],
+    required: Bool[np.ndarray, "rows assets"],
     eligible: Bool[np.ndarray, "rows assets"],
     traded_value: ByAsset | None,
 ) -> Limits:
@@ -56,6 +58,9 @@ def settle(
     floor = np.minimum(np.minimum(MIN_WEIGHT, 0.5 / count), upper.max(axis=1) / 2)
     floor = _each(lambda weight: float(f"{weight:.2g}"), floor)
     lower = _filled(lower, np.minimum(floor[:, None], np.where(usable, upper, 1)))
+    # A weight of 0 would meet a least weight of 0, and the asset would not be held after all.
+    required = required & eligible
+    lower = np.where(required & (lower == 0), np.minimum(floor[:, None], upper), lower)
     if traded_value is not None:
         share = _filled(settings["volume_share"], VOLUME_SHARE)
         tradable = share[:, None] * np.nan_to_num(traded_value) / settings["capital"][:, None]
@@ -64,7 +69,7 @@ def settle(
 
     defaults = np.where(is_stated, np.nan, [cap, floor, count]).T
     common = _filled(least, floor), _filled(largest, cap)
-    return Limits(count, settings["max_assets"], *common, lower, upper, liquid, defaults)
+    return Limits(count, settings["max_assets"], *common, lower, upper, liquid, defaults, required)
 
 
 def largest_sum(values: ByAsset, counts: PerRow) -> PerRow:

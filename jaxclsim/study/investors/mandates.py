@@ -49,14 +49,17 @@ def settle(
     settings = {key: values[places] for key, values in investors.settings.items()}
     period, eligible = windows.period(dates), windows.eligible[dates]
     traded = None if windows.traded_value is None else windows.traded_value[dates]
-    own = limits.settle(settings, investors.own("bounds", places), eligible, traded)
+    groups, bounds = [investors.groups[at] for at in places], investors.own("bounds", places)
+    bounds[:, 1][np.array([each.excluded for each in groups])] = 0
+    required = np.array([each.required for each in groups])
+    own = limits.settle(settings, bounds, required, eligible, traded)
     reach = ideals.reach(windows.means[dates], own)
     ideal = np.column_stack([ideals.place(settings, reach, period), settings["attitude"]])
     scores = scores_of(fuzzy_returns_on(investors, windows, places, dates), settings["attitude"])
     # An asset that is barred repeats the lowest score, so that it does not widen their range.
     lowest = np.min(scores, axis=1, where=eligible, initial=scores.max(), keepdims=True)
     volatility = np.fmin(settings["max_volatility"], period.volatility_per_period(settings[YEARLY]))
-    faults = clashes.faults(own, settings, [investors.groups[at] for at in places], windows, dates)
+    faults = clashes.faults(own, settings, groups, windows, dates)
     scores = np.where(eligible, scores, lowest)
     return Mandates(dates, places, ideal, reach, own, scores, volatility, faults)
 

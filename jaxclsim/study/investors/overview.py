@@ -115,4 +115,5 @@ def _joined(parts: list[Profiles], investors: Investors, assets: pd.Index, used:
         places, shared[kind] = share(each[:, used] for part in parts for each in part.shared[kind])
         firsts = np.cumsum([0, *(len(part.shared[kind]) for part in parts[:-1])])
         table[kind] = places[table[kind] + np.repeat(firsts, [len(part) for part in parts])]
-    return Profiles(table, assets[used], shared)
+    rules = pd.DataFrame([each.stated for each in investors.groups], investors.names)
+    return Profiles(table.join(rules.loc[:, rules.ne("").any()]), assets[used], shared)

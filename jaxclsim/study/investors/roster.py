@@ -35,7 +35,7 @@ PRESETS: dict[str, dict[str, dict[str, float]]] = {
     },
     "single": {"me": {}},
 }
-_NOT_NUMBERS = ["measure", "group_min", "group_max"]
+_NOT_NUMBERS = ["measure", "group_min", "group_max", "require", "exclude"]
 
 
 class Outlook(NamedTuple):
@@ -59,6 +59,7 @@ class Roster:
     from_table: bool  # then limits that clash mark their investor, and do not end the study
     stated: dict[str, Any]  # the sections investors and model, to be saved
     notes: list[str]
+    priced: pd.Index | None = None  # the assets that its names can mean, once they are known
 
     def __len__(self) -> int:
         return len(self.table)

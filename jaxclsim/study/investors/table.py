@@ -152,6 +152,8 @@ def _reader(key: str) -> Callable[[Any], Any]:
             if rules.is_rows(cell):
                 return pd.DataFrame(cell).set_index("asset")
             return asset_table(cell) if isinstance(cell, str | Path) else cell
+        if rule is rules.NAMES:
+            return rules.as_names(cell)
         cell = _from_text(cell.strip()) if isinstance(cell, str) else cell
         if rule is rules.SWITCH and isinstance(cell, str | Real):
             return _SWITCHES.get(cell, cell)

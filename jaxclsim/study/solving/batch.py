@@ -133,6 +133,9 @@ def pose(
             stated = investors.groups[place]
             at = row, slice(len(stated.names))
             members[at], least[at], most[at] = stated.members, stated.least, stated.most
+            # The solvers force no holding, so a required asset is a group of one with a floor.
+            for group, asset in enumerate(np.flatnonzero(limits.required[row]), len(stated.names)):
+                members[row, group, asset], least[row, group] = 1, limits.lower[row, asset]
         fields |= {"groups": members, "group_min": least, "group_max": most}
     problem = unchecked_problem(
         measure=kind.measure,

@@ -68,3 +68,11 @@ def test_hydras_own_quotes_and_null_are_left_alone():
 def test_names_in_a_mapping_stay_text():
     pairs = parsed("model.attitudes={ON:2,0700:0.5,^GSPC:3,Real Estate: 1}").value()
     assert dict(pairs) == {"ON": 2, "0700": 0.5, "^GSPC": 3, "Real Estate": 1}
+
+
+def test_lists_of_names_reach_hydra_as_typed():
+    assert parsed("model.exclude=[M&M.NS, ON,0700,Real Estate]").value() == [
+        *("M&M.NS", "ON", "0700", "Real Estate")
+    ]
+    assert parsed("investors.me.require=^GSPC").value() == ["^GSPC"]
+    assert parsed("model.require=[A,B],[C]", sweep=True).is_choice_sweep()

@@ -17,7 +17,7 @@ from jaxclsim.study.records import Backtest, Runs
 from jaxclsim.study.settings import Baselines, Schedule
 from jaxclsim.study.setup import Study, refuse_too_many
 from jaxclsim.study.solving import tables
-from jaxclsim.study.tasks.backtest.incidents import incident_notes, market_notes
+from jaxclsim.study.tasks.backtest.incidents import incident_notes, lapse_notes, market_notes
 from jaxclsim.study.tasks.backtest.ledger import Ledger
 from jaxclsim.study.tasks.backtest.timeline import Timeline
 from jaxclsim.study.tasks.backtest.walk import Walk
@@ -70,6 +70,8 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
 
     notes = data_warnings(market, study.real_moves, timetable.fits, held=True)
     notes += opening.notes + few(walk.notes()) + market_notes(market, timetable, schedule)
+    required = np.any([each.required for each in investors.groups], axis=0)
+    notes += lapse_notes(market, timetable, first.assets[required])
     notes += incident_notes(walk.ledgers, caps, whose, first.assets, traded, schedule.max_turnover)
     notes += index_notes + tables.relaxation_notes(
         runs.table, names, investors.settings["min_clsim"]

@@ -75,6 +75,16 @@ def incident_notes(
     ]
 
 
+def lapse_notes(market: Market, timetable: Timetable, required: pd.Index) -> list[str]:
+    """On the required assets that could not be chosen on some dates."""
+    fits = [(step.decided, step.fit) for step in timetable.steps if step.fit]
+    numbers, places = np.nonzero([market.assets.isin(required) & ~fit.assets for _, fit in fits])
+    when = _when(numbers, market.assets[places], market.dates[[row for row, _ in fits]])
+    return [f"Required, but not held while no member or without enough prices: {when}."] * bool(
+        when
+    )
+
+
 def _when(numbers: np.ndarray, whom: pd.Index, dates: pd.DatetimeIndex) -> str:
     """Each name with its first date, in the order of those."""
     hits = pd.DataFrame({"whom": whom, "date": numbers}).drop_duplicates()

@@ -44,7 +44,11 @@ def _pinned(batch: Batch, stuck: Weights, halted: Assets) -> Batch:
     """No halted asset can be bought, and one that is held keeps its weight."""
     problem, xp = batch.problem, namespace(stuck)
     if problem.groups is not None:
-        batch = batch.changed(group_max=xp.clip(batch.group_totals(stuck), problem.group_max, 1))
+        fixed = batch.group_totals(stuck)
+        # A group in which nothing trades, such as a required asset, cannot be brought to its floor.
+        trades = (problem.groups * ~halted).any(axis=2)
+        least = xp.where(trades, problem.group_min, xp.minimum(problem.group_min, fixed))
+        batch = batch.changed(group_min=least, group_max=xp.clip(fixed, problem.group_max, 1))
     # Equal bounds still allow a weight of 0, so the halted assets also form a group with a floor.
     # It is there without a halt too, or a later halt would change the rounding of earlier dates.
     batch = batch.with_group(halted.astype(float), xp.maximum(stuck.sum(axis=1) - SLACK, 0))
