@@ -26,9 +26,11 @@ def optimize(study: Study, comparison: Baselines, fit: SingleFit | None = None) 
     index, index_notes = (
         (None, []) if fit.later is None else index_wealth(study.market, fit.later.index)
     )
-    with compiling_baselines(fit, is_held and comparison.optimized):
-        with study.searching(len(names) * len(seeds)) as search:
-            runs, first = _solve(search, fit, seeds)
+    with (
+        study.searching(len(names) * len(seeds)) as search,
+        compiling_baselines(fit, is_held and comparison.optimized),
+    ):
+        runs, first = _solve(search, fit, seeds)
         feasible = runs.table["feasible"].to_numpy().reshape(len(names), -1)
         shown = np.arange(len(names)) * len(seeds) + feasible.argmax(axis=1)
         answers = Answers(shown, details(study.search, fit, first), advise(study, fit, runs.table))
