@@ -76,7 +76,9 @@ def choose(search: Search, batch: Batch) -> Choice:
     relaxed = batch.relax & ~solution.feasible & within_limits(search, solution)
     stated, reached = batch.problem.min_clsim, just_below(solution.clsim, _RELAXED_DECIMALS)
     batch = batch.at(xp.where(relaxed, xp.minimum(reached, stated), stated))
-    again = rescue(search, batch, search.solve(batch.only(relaxed)), solution)
+    # So near the highest CLSIM, a gap that is left is slack in the bound. Evolution closes none.
+    again = search.without_evolution(batch).solve(batch.only(relaxed))
+    again = rescue(search, batch, again, solution)
     return Choice(batch, select(relaxed, again, solution), relaxed, least_variance)
 
 

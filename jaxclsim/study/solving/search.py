@@ -15,6 +15,7 @@ from jaxclsim.solvers.batch.checkpoint import Checkpoint
 from jaxclsim.solvers.batch.chunks import ReducedChunks
 from jaxclsim.solvers.batch.many import solve_chunks
 from jaxclsim.solvers.reduction import in_precision
+from jaxclsim.solvers.search import can_wait
 from jaxclsim.solvers.settings import GA, PaperGA
 from jaxclsim.study import solver_section
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, select
@@ -80,6 +81,14 @@ class Search:
             return xp.ones(len(weights), bool)
         slack = xp.asarray(jax.vmap(self.method.constraint)(jax.numpy.asarray(weights)))  # type: ignore
         return (slack.reshape(len(weights), -1) >= 0).all(axis=1)
+
+    def can_wait(self, batch: Batch) -> bool:
+        return self.method is not None and can_wait(batch.problem, self.method)
+
+    def without_evolution(self, batch: Batch) -> Self:
+        """Where evolution only follows up on branch and cut."""
+        waits = self.can_wait(batch)
+        return replace(self, method=rebuild(self.method, generations=0)) if waits else self
 
     def counted(self) -> Self:
         return replace(self, is_counted=True)

@@ -8,11 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxclsim.model.arrays import rebuild
 from jaxclsim.solvers.batch import devices, sizing
 from jaxclsim.solvers.batch.checkpoint import Checkpoint
 from jaxclsim.solvers.batch.padding import padded, padded_history
-from jaxclsim.solvers.search import can_wait
 from jaxclsim.solvers.solve import compiled_form
 from jaxclsim.study.solving.search import Search, working_precision
 from jaxclsim.study.tasks.backtest import stepping
@@ -49,14 +47,11 @@ class AccountGroup:
                 self.policy, self.search, self.state, posed, shared
             )
             return outcome
-        solver = compiled_form(self.search.method)  # type: ignore[arg-type]
         # Evolution takes long to compile, and is seldom due. So a block is tried without it first.
-        if waits := can_wait(posed.batch.problem, solver) and not self.evolves:
-            first = rebuild(solver, generations=0)
-            state, outcome, is_open = self._scan(self.search, posed, shared, (first, solver))
-            self.evolves = bool(is_open.any())
-        if self.evolves or not waits:
-            state, outcome, _ = self._scan(self.search, posed, shared, (solver, None))
+        state, outcome, is_open = self._scan(self.search, posed, shared)
+        if is_open.any():
+            self.evolves = True
+            state, outcome, _ = self._scan(self.search, posed, shared)
         self.state = state
         return outcome
 
@@ -75,33 +70,28 @@ class AccountGroup:
         posed = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), Posed(batch, goals))
         return posed, (block.events, history)
 
-    def _scan(
-        self, search: Search, posed: Posed, shared: Shared, solvers: tuple
-    ) -> tuple[State, Outcome, np.ndarray]:
+    def _scan(self, search: Search, posed: Posed, shared: Shared) -> tuple[State, Outcome, Any]:
         mesh, dtype, accounts = devices.mesh(), working_precision(), self.state.accounts
         eighths = math.ceil(len(accounts.wealth) / mesh.size / _FEWEST_ACCOUNTS)
         size = mesh.size * _FEWEST_ACCOUNTS * 4 ** math.ceil(math.log2(eighths) / 2)
+        solver, chunk = compiled_form(search.method), (self.state, posed)  # type: ignore[arg-type]
 
         def compute() -> Sequence[np.ndarray]:
+            scan = program(self.policy, dtype, self.evolves)
             with jax.enable_x64(True):
-                label = f"{self.policy.__name__} {dtype}"
-                launch = devices.launcher(mesh, program(self.policy, dtype), label, shared)
-                return launch((self.state, posed), size, solvers)
+                label = f"{self.policy.__name__} {dtype} {self.evolves}"
+                return devices.launcher(mesh, scan, label, shared)(chunk, size, solver)
 
-        if search.checkpoint is None:
-            leaves = compute()
-        else:
-            leaves = Checkpoint(search.checkpoint, shared).fetch(
-                (self.state, posed, solvers), compute
-            )
+        kept = search.checkpoint and Checkpoint(search.checkpoint, shared)
+        leaves = kept.fetch((chunk, solver, self.evolves), compute) if kept else compute()
         blank = undecided(accounts.weights, shared[0].members[0])
         like = self.state, Outcome(blank, blank.order, accounts.weights, accounts), False
         return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
 
 @cache
-def program(policy: Policy, dtype: Any) -> Any:
-    scan = partial(stepping.as_scan, policy, dtype)
+def program(policy: Policy, dtype: Any, evolves: bool) -> Any:
+    scan = partial(stepping.as_scan, policy, dtype, evolves)
     scan.__name__ = "backtest"  # type: ignore[attr-defined]
     return scan
 

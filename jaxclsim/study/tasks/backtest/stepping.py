@@ -4,14 +4,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
 from jaxclsim.model.arrays import namespace
 from jaxclsim.solvers.reduction import History
-from jaxclsim.solvers.search import left_open
 from jaxclsim.study.solving.batch import select, take
 from jaxclsim.study.solving.search import Search
 from jaxclsim.study.solving.traced import with_solver
@@ -80,25 +78,24 @@ def on_host(
 def as_scan(
     policy: Policy,
     dtype: Any,
+    evolves: bool,
     real: Bool[Array, " accounts"],
     state: State,
     posed: Posed,
     shared: Shared,
-    solvers: tuple[Any, Any],
+    solver: Any,
 ) -> tuple[State, Outcome, Bool[Array, " accounts"]]:
-    """The same as one program, which also tells whom the first solver left open for the second.
+    """The same as one program, which also tells whose runs were left open for evolution.
 
     Accounts that are not `real` are padding. The search runs in `dtype`, and the rest in float64.
     """
-    solver, later = solvers
 
     def step(state: State, inputs: tuple[Posed, Shared]) -> tuple[State, Any]:
         own, now = inputs
         own = own._replace(batch=own.batch.only(real))
         task = partial(decide, policy, state=state, posed=own, shared=now)
-        decision, answers = with_solver(task, solver, dtype)
+        decision, is_open = with_solver(task, solver, dtype, evolves)
         state, outcome = carry_out(state, decision, now[0])
-        is_open = jnp.zeros_like(real) if later is None else left_open(answers, later).any(axis=0)
         return state, (outcome, is_open)
 
     swapped = partial(jax.tree.map, lambda leaf: leaf.swapaxes(0, 1))
