@@ -126,6 +126,7 @@ def scenarios(
     count: int | None = None,
     block: int | None = None,
     returns: Any = None,
+    replay: Mapping[str, Sequence[Any]] | None = None,
     data: Section = None,
     model: Section = None,
     solver: Solver = "ga",
@@ -138,10 +139,11 @@ def scenarios(
 
     By default these are `count` (1,000) resamples of the history, in blocks of `block` periods.
     `returns` gives your own instead: an array by scenario, period and asset, a table with a
-    column called scenario, or a file of either. `seeds` names one seed, as in `[7]`. The other
-    arguments are those of `optimize`.
+    column called scenario, or a file of either. They may differ in length, down to one shock.
+    `replay` names ranges of the history, as in `{"covid": ["2020-02-19", "2020-03-23"]}`. `seeds`
+    names one seed, as in `[7]`. The other arguments are those of `optimize`.
     """
     study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
-    given = {"count": count, "block": block, "returns": returns}
+    given = {"count": count, "block": block, "returns": returns, "replay": replay}
     wanted = rules.build(Resampling, given, "scenarios")
     return present(stress(study, wanted, rules.build(Baselines, baselines, "baselines")))

@@ -14,6 +14,8 @@ from jaxclsim.market.tables.dates import resolve_dates
 
 # Whole numbers below this count periods. From here on they are dates, as 45366 and 202403 are.
 _LEAST_DATE = 20_000
+# With fewer rows, one closure of the market can make days look like weeks.
+_TELLING_ROWS = 4
 
 
 def is_step(label: object) -> bool:
@@ -47,24 +49,27 @@ def as_dates(cells: pd.Index, order: str | None, notes: list[str]) -> pd.Datetim
 
 
 def scenario_period(
-    steps: list[pd.Index], rows: Int[np.ndarray, "scenarios periods"], notes: list[str]
+    steps: list[pd.Index], rows: list[Int[np.ndarray, " periods"]], notes: list[str]
 ) -> Period | None:
-    """From the columns that date or count the table's rows. None if they do not tell."""
-    dates = next((d for cells in steps if (d := as_dates(cells, None, notes)) is not None), None)
-    if dates is None or rows.shape[1] < 2:
+    """From the columns that date or count each scenario's rows. None if they do not tell."""
+    rows = [own for own in rows if len(own) > 1]
+    used = [cells[np.concatenate(rows)] for cells in steps if rows]
+    dates = next((d for cells in used if (d := as_dates(cells, None, notes)) is not None), None)
+    if dates is None:
         labels = [str(cells.name).strip().lower() for cells in steps]
         name = next((name for name in undated.PERIODS if name in labels), None)
         return Period.of(undated.stand_ins(range(1, 20), name)) if name else None
-    days = day_numbers(dates)[rows]
-    gaps = np.diff(days)
-    if not ((gaps > 0).all(axis=1) | (gaps < 0).all(axis=1)).all():
+    days = np.split(day_numbers(dates), np.cumsum([*map(len, rows)])[:-1])
+    distinct = {own.tobytes(): own for own in days}.values()
+    if not all((np.diff(own) > 0).all() or (np.diff(own) < 0).all() for own in distinct):
         notes.append(
             "The scenarios' dates repeat or are out of order, as in a resample, so they do not "
             "tell what a row spans. Each row is taken as one period of the prices."
         )
         return None
-    calendars = np.unique(np.sort(days), axis=0)
-    if len(names := sorted({period_name(each) for each in calendars})) > 1:
+    calendars = sorted(map(np.sort, distinct), key=lambda own: (-len(own), own[0]))
+    telling = [own for own in calendars if len(own) >= min(_TELLING_ROWS, len(calendars[0]))]
+    if len(names := sorted({period_name(each) for each in telling})) > 1:
         raise InputError(
             f"Some scenarios have a row a {names[0]}, and others one a {names[1]}. Give them all "
             "the same period, or leave out the dates if each row is one period of the prices."

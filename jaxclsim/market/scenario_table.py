@@ -10,12 +10,13 @@ from jaxtyping import Float
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
+from jaxclsim.market.asset_settings import as_label
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.files.formats import NoTableError, read_sheets
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import read_files
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.phrases import listing
 from jaxclsim.market.scenario_periods import as_dates, is_step, scenario_period
 from jaxclsim.market.tables.numerals import parse_numbers
 
@@ -42,10 +43,11 @@ def read_scenarios(path: Path, **options: str | None) -> np.ndarray | pd.DataFra
 
 def stack_scenarios(
     table: pd.DataFrame, notes: list[str]
-) -> tuple[Float[np.ndarray, "scenarios periods assets"], list[str], Period | None]:
-    """The returns, the assets' names and any period that the table states. Rows keep their order.
+) -> tuple[dict[str, Float[np.ndarray, "periods assets"]], list[str], Period | None]:
+    """Each scenario's returns by name, the assets' names, and any period that the table states.
 
-    A column called scenario tells them apart, or else the first level of the index.
+    Rows keep their order. A column called scenario tells them apart, or else the first level of
+    the index.
     """
     keys = [str(label).strip().lower() for label in table.columns]
     if _SCENARIO in keys:
@@ -57,17 +59,13 @@ def stack_scenarios(
     places, names = pd.factorize(labels)
     if not len(table) or (places < 0).any():
         raise InputError("Every row of the table of scenarios must name its scenario.")
-    lengths = np.bincount(places)
-    if lengths.min() < lengths.max():
-        raise InputError(
-            f"Scenario {names[lengths.argmin()]} has {counted(lengths.min(), 'row')}, and scenario "
-            f"{names[lengths.argmax()]} has {lengths.max():,}. Give them all the same length."
-        )
+    merged, names = pd.factorize(pd.Index([*map(as_label, names)]))
+    places = merged[places]
     counts = np.array([is_step(label) for label in table.columns], bool)
     cells = table.loc[:, ~counts & ~np.isin(keys, [_SCENARIO])]
     if text := [label for label, kind in cells.dtypes.items() if kind.kind not in "fiu"]:
         raise InputError(f"The scenarios' column {listing(text)} must hold numbers only.")
-    rows = np.argsort(places, kind="stable").reshape(len(names), -1)
+    rows = np.split(np.argsort(places, kind="stable"), np.bincount(places).cumsum()[:-1])
     levels = map(table.index.get_level_values, range(table.index.nlevels))
     # An index of plain numbers under no name is pandas' own.
     steps = [pd.Index(column) for _, column in table.loc[:, counts].items()] + [
@@ -77,7 +75,9 @@ def stack_scenarios(
         and (level.dtype.kind not in "iuf" or is_step(level.name))
     ]
     period = scenario_period(steps, rows, notes)
-    return cells.to_numpy(float, na_value=np.nan)[rows], list(map(str, cells.columns)), period
+    values = cells.to_numpy(float, na_value=np.nan)
+    returns = {name: values[own] for name, own in zip(names, rows, strict=True)}
+    return returns, list(map(str, cells.columns)), period
 
 
 def _array(path: Path) -> np.ndarray:
@@ -115,6 +115,9 @@ def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFra
     levels = [pd.Index(names, name=_SCENARIO)]
     for place in steps:
         cells = pd.Index(grid.text(rows, [place]).to_pylist(), name=keys[place] or None)
-        dates = as_dates(cells, options.date_order, notes)
-        levels.append(cells if dates is None else dates)
+        # A single shock needs no date.
+        filled = np.flatnonzero(cells != "")
+        if (dates := as_dates(cells[filled], options.date_order, notes)) is not None:
+            cells = pd.DatetimeIndex(pd.Series(dates, filled).reindex(range(len(cells))))
+        levels.append(cells)
     return pd.DataFrame(values, pd.MultiIndex.from_arrays(levels) if steps else levels[0], assets)

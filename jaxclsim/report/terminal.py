@@ -127,6 +127,7 @@ def _crowd(out: _Printer, found: Findings) -> None:
     if wording.omitted(found) and found.overview["holdings"].notna().any():
         out.table(crowd.spread(found))
         out.table(crowd.favourites(found))
+    out.table(trust.crowd_stress_table(found))
     out.table(crowd.roll(found, _ROLL_ROWS, _ROLL_FIGURES))
     if (rest := len(found.profiles) - _ROLL_ROWS) > 0:
         out.say(f"investors.csv and the report list the other {rest:,} too.")
@@ -146,6 +147,7 @@ def _choice(out: _Printer, found: Findings, investor: str) -> None:
         if advice.override:
             out.override(advice.override)
     if found.scenarios:
+        out.table(trust.stress_table(found, investor))
         out.say("", *trust.verdict(found, investor))
         if len(trust.assets_of(found, investor)):
             out.table(trust.weights(found, investor))

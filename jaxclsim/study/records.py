@@ -11,6 +11,8 @@ from jaxclsim.study.investors.profiles import Profiles
 
 # More investors than this cannot be told apart by colour, so only the first get details.
 MOST_DETAILED = 12
+# The status of a scenario that is too short to refit.
+EVALUATED = "evaluated"
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,11 @@ class Scenarios:
     stability: pd.DataFrame
     trust: pd.DataFrame
     block: int | None  # the periods that were resampled together; None for the user's scenarios
+
+    @property
+    def are_named(self) -> bool:
+        """The user's own are, except in results saved before they were."""
+        return "scenario_name" in self.runs.table
 
 
 @dataclass(frozen=True)

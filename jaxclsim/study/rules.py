@@ -126,6 +126,13 @@ def _is_name(value: Any) -> bool:
     return isinstance(value, str) or (NOT_NEGATIVE.accepts(value) and value % 1 == 0)
 
 
+def _is_range(value: Any) -> bool:
+    is_pair = isinstance(value, Collection) and not isinstance(value, str | Mapping | set)
+    return (
+        is_pair and len(value) == 2 and all(end is not None and DATE.accepts(end) for end in value)
+    )
+
+
 def _is_pandas(value: Any) -> bool:
     return hasattr(value, "iloc")
 
@@ -158,7 +165,13 @@ BY_ASSET = Rule(_is_pandas, "a table or series by asset")
 TABLE = Rule(lambda value: hasattr(value, "columns"), "a table")
 ASSET_TABLE = Rule(TABLE.accepts, "a table by asset")
 SCENARIOS = Rule(
-    lambda value: not isinstance(value, Real | Mapping), "a file, a table or an array of returns"
+    lambda value: not isinstance(value, Real), "a file, a table or an array of returns"
+)
+RANGES = Rule(
+    lambda value: (
+        isinstance(value, Mapping) and bool(value) and all(map(_is_range, value.values()))
+    ),
+    "a first and a last date by name, such as {covid:[2020-02-19,2020-03-23]}",
 )
 LOT = Rule(
     lambda value: POSITIVE.accepts(value) or by_name(POSITIVE).accepts(value) or _is_pandas(value),

@@ -177,6 +177,8 @@ class Resampling:
     block: Annotated[int | None, rules.COUNT] = None
     #: [Scenarios of your own](scenarios.md#scenarios-of-your-own), in place of resampled ones.
     returns: Annotated[Any, rules.SCENARIOS] = None
+    #: Named ranges of the history to [replay](scenarios.md#stress-tests), in place of resampling.
+    replay: Annotated[Any, rules.RANGES] = None
 
 
 @dataclass(kw_only=True)

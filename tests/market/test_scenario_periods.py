@@ -35,7 +35,7 @@ def test_dates_or_the_name_of_a_counter_give_the_period(columns, period, save):
     for form in given, saved, given.set_index(["scenario", *columns]):
         returns, assets, found = stack_scenarios(form, [])
         assert (assets, found) == (["A", "WEEK"], period)
-        np.testing.assert_allclose(returns.reshape(28, 2), VALUES)
+        np.testing.assert_allclose(np.vstack([returns["calm"], returns["wild"]]), VALUES)
 
 
 def test_the_dates_of_a_resample_tell_nothing():

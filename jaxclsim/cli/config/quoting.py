@@ -47,6 +47,8 @@ def _rewritten(override: str, sweep: bool) -> str:
         value = ",".join(
             _list([_name(each) for each in names.split(",") if each.strip()]) for names in lists
         )
+    elif key == "scenarios.replay":
+        value = re.sub(r"\{(.*?)\}", _ranges, value)
     elif _BY_NAME.fullmatch(key):
         value = re.sub(r"\{(.*?)\}", lambda mapping: _pairs(mapping[1]), value)
     return f"{head}={value}"
@@ -89,6 +91,14 @@ def _pairs(entries: str) -> str:
     """{A:1} as [["A",1]], because Hydra has no way to quote the keys of a mapping."""
     pairs = (entry.rpartition(":") for entry in entries.split(",") if entry.strip())
     return _list([_list([_name(name), number.strip()]) for name, _, number in pairs])
+
+
+def _ranges(mapping: re.Match[str]) -> str:
+    """{A:[1,2]} as [["A",[1,2]]]. Anything else stays, to be refused as it was typed."""
+    entry = r"\s*([^\[\]]+?)\s*:\s*(\[[^\]]*\])\s*,?"
+    if not re.fullmatch(f"({entry})+", mapping[1]):
+        return mapping[0]
+    return _list([_list([_name(name), dates]) for name, dates in re.findall(entry, mapping[1])])
 
 
 def _list(items: list[str]) -> str:

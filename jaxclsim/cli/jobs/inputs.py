@@ -79,8 +79,12 @@ def _table_reader(data: Section) -> Callable[[Section], Section]:
                 if isinstance(value, dict | list):
                     raise InputError(f"{key} must be the path of a table with a row an asset.")
                 loaded[key] = read(str(value))
-            elif key in ("attitudes", "group_min", "group_max", "lot") and _is_pairs(value):
+            elif key in ("attitudes", "group_min", "group_max", "lot", "replay") and _is_pairs(
+                value
+            ):
                 loaded[key] = dict(value)
+                if len(loaded[key]) < len(value):
+                    raise InputError(f"{key} has a name more than once. Keep one of each.")
         return loaded
 
     return load

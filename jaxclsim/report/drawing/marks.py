@@ -154,6 +154,21 @@ def ranges(axes: Axes, weights: pd.DataFrame, keys: list[Key]) -> None:
     axes.xaxis.set_major_formatter(_Percent())
 
 
+def losses(
+    axes: Axes, moves: Float[np.ndarray, "scenarios 2"], keys: list[Key], span: list[float]
+) -> None:
+    """A row a scenario: a bar to its total return, and a line to its deepest fall."""
+    rows, (total, fall), (bar, line) = np.arange(len(moves)), moves.T, keys
+    axes.use_sticky_edges = False
+    axes.barh(rows, total, height=0.7, color=bar.colour)
+    axes.hlines(rows, fall, 0, color=line.colour, linewidth=line.width)
+    axes.plot(fall, rows, "|", color=line.colour, markersize=7, markeredgewidth=line.width)
+    axes.axvline(0, color=MUTED, linewidth=0.6)
+    axes.update_datalim([(end, 0) for end in span], updatey=False)
+    axes.margins(x=0.05)
+    axes.xaxis.set_major_formatter(_Percent())
+
+
 def triangles(axes: Axes, numbers: pd.DataFrame) -> None:
     corners = [
         [(low, row + 0.4), (mode, row - 0.4), (high, row + 0.4)]

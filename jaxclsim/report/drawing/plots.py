@@ -1,6 +1,6 @@
 """What each plot shows. A function gives no panels where a result has nothing for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from typing import Any
 
@@ -202,8 +202,30 @@ def scenarios(found: Findings) -> list[Panel]:
     return panels
 
 
+def stress(found: Findings) -> list[Panel]:
+    """What the real history's portfolio makes or loses in each of the user's own scenarios."""
+    tests = {name: trust.stress_tests(found, name) for name in found.featured}
+    moves = {
+        name: runs[["fitted_total_return", "fitted_max_drawdown"]] * [1, -1]
+        for name, runs in tests.items()
+        if len(runs)
+    }
+    panels, span = [], _shared_span([np.append(each, 0) for each in moves.values()])
+    for investor, colour in _coloured(found, moves):
+        own, keys = (
+            moves[investor],
+            [Key("total return", colour, width=7), Key("max drawdown", INK, width=1.2)],
+        )
+        draw = partial(marks.losses, moves=own.to_numpy(), keys=keys, span=span)
+        panels.append(
+            Panel(investor, draw, keys, f"in {trust.extent(found, own)}", list(own.index))
+        )
+    return panels
+
+
 def _across_scenarios(found: Findings) -> list[tuple[str, str, pd.DataFrame]]:
     having = found.scenarios.stability.index.unique(0) if found.scenarios else set()
+    having = [name for name in found.featured if name in having and trust.refitted(found)]
     return [
         (name, colour, trust.assets_of(found, name)) for name, colour in _coloured(found, having)
     ]
@@ -232,7 +254,7 @@ def _shared_span(values: list[Any]) -> list[float]:
     return [lows.min(), highs.max()] if highs.max() - lows.min() < 5 * (highs - lows).min() else []
 
 
-def _coloured(found: Findings, among: set | dict | pd.Index) -> list[tuple[str, str]]:
+def _coloured(found: Findings, among: Container[str]) -> list[tuple[str, str]]:
     colours = palette.colours(found)
     return [(name, colours[name]) for name in found.featured if name in among]
 
@@ -250,4 +272,5 @@ PLOTS: dict[str, Callable[[Findings], list[Panel]]] = {
     "stability": stability,
     "held": held,
     "scenarios": scenarios,
+    "stress": stress,
 }

@@ -40,6 +40,8 @@ def digest(found: Findings) -> str:
     for name in found.featured:
         if name in found.orders:
             own[name] = tables.orders(found, name)
+        elif stressed := trust.stress_table(found, name):
+            own[name] = stressed
         elif found.scenarios and len(trust.assets_of(found, name)):
             own[name] = trust.weights(found, name)
         elif name in found.weights:

@@ -48,7 +48,7 @@ def sections(found: Findings) -> list[Section]:
     own = {"frontier": _front, "backtest": _walk}.get(found.task, _choice)
     seeded = [] if found.scenarios else [_seeds(found)]
     closing = *seeded, _assets(found), _notes(found), _settings(found)
-    return [*_crowd(found), *_scenarios(found), *own(found), *closing]
+    return [*_crowd(found), *_stress(found), *_scenarios(found), *own(found), *closing]
 
 
 def _crowd(found: Findings) -> Iterator[Section]:
@@ -66,6 +66,21 @@ def _crowd(found: Findings) -> Iterator[Section]:
         tables=[crowd.spread(found), crowd.favourites(found)] if panels else [],
         roll=roll,
     )
+
+
+def _stress(found: Findings) -> Iterator[Section]:
+    own = {name: trust.stress_table(found, name) for name in found.featured}
+    together = trust.crowd_stress_table(found) if found.is_crowd else None
+    if any(own.values()) or together:
+        yield Section(
+            "stress",
+            "Stress tests",
+            "The portfolio of the real history keeps its weights in every period of a scenario. "
+            "The maximum drawdown is its largest fall from a peak, the start included.",
+            [Card(name, table) for name, table in own.items() if table],
+            panels=plots.stress(found),
+            tables=[together] if together else [],
+        )
 
 
 def _scenarios(found: Findings) -> Iterator[Section]:

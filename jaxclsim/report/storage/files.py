@@ -58,8 +58,9 @@ def spreadsheets(found: Findings) -> dict[str, pd.DataFrame]:
 
 def holdings(found: Findings) -> pd.DataFrame:
     runs, held = found.solved.table, found.solved.holdings
-    steps = ["scenario"] if found.scenarios else found.steps
-    owners = runs[["investor", "seed", *steps]].astype({"investor": "category"})
+    steps = ["scenario", "scenario_name"] if found.scenarios else found.steps
+    owners = runs.filter(["investor", "seed", *steps])
+    owners = owners.astype(dict.fromkeys(owners.filter(["investor", "scenario_name"]), "category"))
     weights = owners.loc[held["run"]].set_axis(held.index)
     return weights.assign(asset=held["asset"], weight=held["weight"])
 

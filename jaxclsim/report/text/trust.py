@@ -10,7 +10,7 @@ from jaxclsim.report.text import formats
 from jaxclsim.report.text.formats import counted, listed, number, percent, percentages
 from jaxclsim.report.text.tables import Table, build
 
-_OFTEN, _MOST_NAMED = 0.8, 6
+_OFTEN, _MOST_NAMED, _MOST_SCENARIOS = 0.8, 6, 15
 
 
 def basis(found: Findings) -> str:
@@ -19,7 +19,62 @@ def basis(found: Findings) -> str:
     made = "of your own"
     if block is not None:
         made = f"resampled from that history in blocks of {counted(block, found.context.period)}"
-    return f"Solved again in {counted(count, 'scenario')} {made}."
+    done = "Solved again" if refitted(found) == count else "Tried"
+    return f"{done} in {counted(count, 'scenario')} {made}."
+
+
+def refitted(found: Findings) -> int:
+    """How many scenarios were long enough to be solved."""
+    assert found.scenarios is not None
+    trust = found.scenarios.trust
+    return int(trust.get("refitted", trust["scenarios"]).iloc[0])
+
+
+def stress_tests(found: Findings, investor: str) -> pd.DataFrame:
+    """The runs of the user's own scenarios by name. Of many, those with the lowest return."""
+    if not (found.scenarios and found.scenarios.are_named):
+        return pd.DataFrame()
+    runs = found.scenarios.runs.table
+    runs = runs[runs["investor"] == investor].dropna(subset="fitted_total_return")
+    if len(runs) > _MOST_SCENARIOS:
+        runs = runs.nsmallest(_MOST_SCENARIOS, "fitted_total_return")
+    return runs.set_index("scenario_name")
+
+
+def stress_table(found: Findings, investor: str) -> Table | None:
+    if (runs := stress_tests(found, investor)).empty:
+        return None
+    share = partial(percent, decimals=1)
+    columns = {
+        "Scenario": list(runs.index),
+        "Periods": runs["periods"].map("{:,}".format),
+        "Total return": runs["fitted_total_return"].map(share),
+        "Max drawdown": runs["fitted_max_drawdown"].map(share),
+    }
+    return build(columns, caption=f"The portfolio in {extent(found, runs)}")
+
+
+def crowd_stress_table(found: Findings) -> Table | None:
+    """For each of the user's own scenarios, the range of the investors' total returns."""
+    if not (found.scenarios and found.scenarios.are_named):
+        return None
+    returns = found.scenarios.runs.table.groupby("scenario_name", sort=False)["fitted_total_return"]
+    spread = returns.agg(Worst="min", Median="median", Best="max").dropna()
+    if len(spread) > _MOST_SCENARIOS:
+        spread = spread.nsmallest(_MOST_SCENARIOS, "Median")
+    columns = {title: cells.map(partial(percent, decimals=1)) for title, cells in spread.items()}
+    caption = f"All investors' total returns in {extent(found, spread)}"
+    return (
+        build({"Scenario": list(spread.index)} | columns, caption=caption) if len(spread) else None
+    )
+
+
+def extent(found: Findings, shown: pd.DataFrame) -> str:
+    assert found.scenarios is not None
+    count = found.scenarios.trust["scenarios"].iloc[0]
+    return (
+        "each scenario" if len(shown) == count else f"the {len(shown)} worst of {count:,} scenarios"
+    )
 
 
 def caution(found: Findings) -> str:
@@ -28,6 +83,8 @@ def caution(found: Findings) -> str:
         "Resampled scenarios reshuffle the very history that the portfolio was chosen on. They "
         "show how much of the choice is chance, and flatter its returns. "
     )
+    if not refitted(found):
+        return "A stress test shows only the shocks that you give it. A real loss can be larger."
     chance = "" if found.scenarios.block is None else chance
     return f"{chance}The consensus meets the limits, but need not reach the CLSIM threshold."
 
@@ -35,20 +92,28 @@ def caution(found: Findings) -> str:
 def assets_of(found: Findings, investor: str) -> pd.DataFrame:
     assert found.scenarios is not None
     table = found.scenarios.stability
-    return table[table.index.get_level_values(0) == investor].droplevel(0)
+    rows = (table.index.get_level_values(0) == investor) & (refitted(found) > 0)
+    return table[rows].droplevel(0)
 
 
 def verdict(found: Findings, investor: str) -> list[str]:
     assert found.scenarios is not None
     trust, assets = found.scenarios.trust.loc[investor], assets_of(found, investor)
-    count = trust["scenarios"]
-    lines = [f"Feasible in {trust['feasible'] * count:,.0f} of {counted(int(count), 'scenario')}."]
+    count, lines = refitted(found), []
+    if len(runs := stress_tests(found, investor)):
+        returns = runs["fitted_total_return"]
+        worst = f"{returns.idxmin()}, with a total return of {percent(returns.min(), 1)}"
+        lines.append(f"The portfolio's worst scenario is {worst}.")
+    if not count:
+        return lines
+    kind = "scenario" if count == trust["scenarios"] else "refitted scenario"
+    lines.append(f"Feasible in {trust['feasible'] * count:,.0f} of {counted(count, kind)}.")
     if trust["relaxed"]:
         lines.append(f"In {trust['relaxed'] * count:,.0f} of them the threshold had to be lowered.")
     if pd.notna(trust["wish_met"]):
         lines.append(
             "The portfolio of the real history still matches the wish in "
-            f"{percent(trust['wish_met'], 1)} of the scenarios."
+            f"{percent(trust['wish_met'], 1)} of the {kind}s."
         )
     if pd.notna(trust["shift"]):
         lines.append(

@@ -52,7 +52,7 @@ def limits(found: Findings, investor: str) -> str:
     if lower.nunique() != 1 or upper.nunique() > 1:
         bounds = "each within its own bounds"
     holdings = f"Must hold at least {counted(profile.min_assets, 'asset')}{most}, {bounds}."
-    openings = {"require": "Must hold", "exclude": "May not hold", "group_limits": "Groups:"}
+    openings = {"require": "Requires", "exclude": "Excludes", "group_limits": "Groups:"}
     rules = [f"{words} {profile[key]}." for key, words in openings.items() if profile.get(key)]
     return " ".join([holdings, *rules, *risks.stated(found, investor)])
 

@@ -68,9 +68,9 @@ def _groups(
         raise InputError(_left_out(known.assets[absent]))
     names = [*map(known.shown, limited)]
     stated = {
-        "require": ", ".join(map(known.shown, wanted)),
-        "exclude": ", ".join(map(known.shown, barred)),
-        "group_limits": ", ".join(map(_in_words, names, least, most)),
+        "require": "; ".join(map(known.shown, wanted)),
+        "exclude": "; ".join(map(known.shown, barred)),
+        "group_limits": "; ".join(map(_in_words, names, least, most)),
     }
     return Groups(
         names=names,

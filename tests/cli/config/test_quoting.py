@@ -76,3 +76,9 @@ def test_lists_of_names_reach_hydra_as_typed():
     ]
     assert parsed("investors.me.require=^GSPC").value() == ["^GSPC"]
     assert parsed("model.require=[A,B],[C]", sweep=True).is_choice_sweep()
+
+
+def test_named_ranges_reach_hydra_as_typed():
+    typed = "scenarios.replay={Q4 é:[2018-10-01,2018-12-24], 2020:[2020-02-19, 2020-03]}"
+    ranges = {"Q4 é": ["2018-10-01", "2018-12-24"], "2020": ["2020-02-19", "2020-03"]}
+    assert dict(parsed(typed).value()) == ranges

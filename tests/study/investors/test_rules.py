@@ -80,7 +80,7 @@ def test_codes_are_groups_and_a_group_without_prices_can_be_excluded(prices):
         ({"require": list("AB"), "group_max": {"Tech": 0.15}}, r"B\] and group_max 0.15 for Tech"),
         ({"require": "A", "assets": pd.DataFrame({"max_weight": {"A": 0}})}, "A, but a max_weight"),
         ({"exclude": NAMES}, "exclude leaves no asset"),
-        ({"exclude": NAMES[1:]}, r"exclude \[B, C.*1 of the assets"),
+        ({"exclude": NAMES[1:]}, r"exclude \[B; C.*1 of the assets"),
         ({"exclude": "Tech", "group_min": {"Tech": 0.1}}, r"Tech has a group_min.*exclude \[Tech"),
         (
             {"group_min": {"region:Other": 0.4}, "group_max": {OIL: 0.3}},
@@ -137,7 +137,7 @@ def test_clients_in_a_file_have_their_own_rules_which_are_shown_and_saved(prices
     result.save(tmp_path, report=False)
     loaded = jc.load(tmp_path)
     loaded.show()
-    assert "Must hold G, 0700. May not hold Tech." in " ".join(capsys.readouterr().out.split())
+    assert "Requires G; 0700. Excludes Tech." in " ".join(capsys.readouterr().out.split())
     saved = {key: loaded.settings[key] for key in ("investors", "model")}
     assert jc.optimize(prices, **saved, solver="exact").weights.equals(result.weights)
 

@@ -172,7 +172,7 @@ def test_an_experts_fuzzy_returns_hold_in_every_scenario(market):
         ({"returns": np.full((2, 120, 8), 50.0)}, "looks like prices"),
         ({"returns": np.full((2, 120, 8), np.nan)}, "nan for A in scenario 0, period 0"),
         ({"returns": pd.DataFrame({"scenario": [1, 1], "A": 0.0})}, "no column for B"),
-        ({"returns": pd.DataFrame({"scenario": [1, 1, 2], "A": 0.0})}, "Scenario 2 has 1 row"),
+        ({"returns": [np.zeros((2, 8)), np.zeros((2, 7))]}, "a return for every asset"),
         ({"returns": "absent.npy"}, "cannot be read"),
     ],
 )

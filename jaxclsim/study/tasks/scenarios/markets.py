@@ -29,6 +29,10 @@ class Resampled:
     order: Int[np.ndarray, "periods assets"]  # sorts each asset's returns
     fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
+    @property
+    def longest(self) -> int:
+        return len(self.history)
+
     def returns(self, rows: Rows) -> Float[np.ndarray, "runs periods assets"]:
         return self.history[self.draws.periods[rows]]
 
@@ -61,6 +65,7 @@ class Given:
 
     draws: Draws
     values: Float[np.ndarray, "scenarios periods assets"]
+    longest: int  # all scenarios are padded to this length, so that they share a compilation
     fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
     def returns(self, rows: Rows) -> Float[np.ndarray, "runs periods assets"]:
@@ -96,13 +101,18 @@ def resampled(
         yield numbers, Resampled(draws, history, order)
 
 
-def given(
-    returns: Float[np.ndarray, "scenarios periods columns"], columns: np.ndarray, seed: int
-) -> Blocks:
-    """`returns` may lie on disk. Only its `columns` are used."""
-    count, length, width = returns.shape
-    for numbers, draws in _drawn(count, length * width, length, 1, seed):
-        yield numbers, Given(draws, returns[numbers][..., columns].astype(float, copy=False))
+def given(returns: list[Float[np.ndarray, "periods columns"]], columns: Rows, seed: int) -> Blocks:
+    """`returns` may lie on disk. Only their `columns` are used. A block has one length."""
+    lengths = np.array([len(each) for each in returns])
+    longest = int(lengths.max())
+    for numbers, draws in _drawn(len(returns), longest * returns[0].shape[1], longest, 1, seed):
+        for length in np.unique(lengths[numbers]):
+            rows = np.flatnonzero(lengths[numbers] == length)
+            own = Draws(
+                draws.periods[rows, :length], draws.levels[rows, :length], draws.seeds[rows]
+            )
+            values = np.stack([returns[at][:, columns] for at in numbers[rows]], dtype=float)
+            yield numbers[rows], Given(own, values, longest)
 
 
 def _drawn(

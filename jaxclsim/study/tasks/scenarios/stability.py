@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxclsim.study.records import Runs
+from jaxclsim.study.records import EVALUATED, Runs
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-_TRIED = ["expected_return", "clsim", "mean", "volatility", "max_drawdown"]
+_TRIED = ["expected_return", "clsim", "mean", "volatility", "total_return", "max_drawdown"]
 
 
 def weight_spread(
@@ -41,11 +41,16 @@ def verdicts(runs: Runs, count: int, thresholds: Float[np.ndarray, " investors"]
     table = runs.table.reindex(columns=["investor", "feasible", "relaxed", "shift", *tried])
     margin = table["fitted_clsim"] - np.repeat(thresholds, count)
     table["wish_met"] = (margin >= 0).astype(float).where(margin.notna())
+    refitted = runs.table["status"] != EVALUATED
+    table[["feasible", "relaxed"]] = (
+        table[["feasible", "relaxed"]].astype(float).where(refitted, axis=0)
+    )
     grouped = table.groupby("investor", sort=False)
     found = (
         grouped[["feasible", "relaxed", "wish_met"]].mean().assign(shift=grouped["shift"].median())
     )
     found.insert(0, "scenarios", count)
+    found.insert(1, "refitted", refitted[:count].sum())
     levels = {name: grouped[tried].quantile(QUANTILES[name]) for name in ("q05", "median", "q95")}
     return found.assign(
         **{f"{key}_{name}": values[key] for key in tried for name, values in levels.items()}

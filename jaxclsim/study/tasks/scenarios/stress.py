@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.calendar.replay import replayed
+from jaxclsim.market.calendar.window import MIN_RETURNS
+from jaxclsim.market.own_scenarios import OwnScenarios, own_scenarios
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.study.evaluation.comparison import outcomes
 from jaxclsim.study.evaluation.wealth import buy_and_hold
@@ -18,7 +20,7 @@ from jaxclsim.study.single_fit import SingleFit, fit_once
 from jaxclsim.study.tasks.optimize.optimization import optimize
 from jaxclsim.study.tasks.scenarios import markets
 from jaxclsim.study.tasks.scenarios.consensus import consensus
-from jaxclsim.study.tasks.scenarios.own_returns import own_returns, restate, scenario_span
+from jaxclsim.study.tasks.scenarios.spans import restate, scenario_span
 from jaxclsim.study.tasks.scenarios.stability import verdicts, weight_spread
 from jaxclsim.study.tasks.scenarios.trials import AsScenario, try_all
 
@@ -33,8 +35,17 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
         )
     fit, notes = fit_once(study), list[str]()
     names, assets, seed = fit.investors.names, fit.windows.assets, int(study.seeds[0])
-    blocks, count, settled, own = _markets(study, wanted, fit, notes)
-    span = scenario_span(own, fit.windows.period(), study.investors.table, notes)
+    if own := _own(study, wanted, fit, notes):
+        count, blocks = len(own.returns), markets.given([*own.returns.values()], own.columns, seed)
+        settled = Resampling(replay=wanted.replay)
+        if wanted.returns is not None:
+            settled.count = given = count - len(wanted.replay or {})
+            settled.returns = f"{counted(given, 'scenario')} given"
+    else:
+        count, block = wanted.count or USUAL_COUNT, _block(wanted, fit)
+        blocks = markets.resampled(fit.returns.to_numpy(), count, block, seed)
+        settled = Resampling(count=count, block=block)
+    span = scenario_span(own and own.period, fit.windows.period(), study.investors.table, notes)
     refuse_too_many(len(names) * count, "Investors × scenarios", "scenarios")
 
     real = replace(study, search=AsScenario(**vars(study.search)), progress=False)
@@ -44,6 +55,9 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
         runs = try_all(search, fit, blocks, count, fitted.to_numpy(), span)
     runs = replace(runs, table=restate(runs.table, 1 / span))
     runs.table.insert(1, "seed", seed)
+    if own:
+        runs.table.insert(3, "scenario_name", [*own.returns] * len(names))
+        runs.table.insert(4, "periods", [*map(len, own.returns.values())] * len(names))
 
     spread = weight_spread(runs, count, len(assets))
     # A share of volatility is a limit only once it has been settled on the real history.
@@ -67,36 +81,51 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
     return Stress(replace(chosen, context=replace(context, **study.origin)), found)
 
 
-def _markets(
-    study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]
-) -> tuple[markets.Blocks, int, Resampling, Period | None]:
-    """The scenarios, their count, the settings as they are saved, and any period of their own."""
-    history, seed, period = fit.returns, int(study.seeds[0]), fit.windows.period_name
-    if wanted.returns is None:
-        count, block = (
-            wanted.count or USUAL_COUNT,
-            wanted.block or markets.usual_block(len(history)),
+def _block(wanted: Resampling, fit: SingleFit) -> int:
+    periods, period = len(fit.returns), fit.windows.period_name
+    block = wanted.block or markets.usual_block(periods)
+    if block > periods // 2:
+        raise InputError(
+            f"scenarios.block is {block:,}, and the fit has {counted(periods, period)}. "
+            f"Set it to at most {periods // 2:,}, so that a scenario joins several blocks."
         )
-        if block > len(history) // 2:
+    return block
+
+
+def _own(study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]) -> OwnScenarios | None:
+    """Those that the user gives, then those replayed. None if the history is to be resampled."""
+    history, period = fit.returns, fit.windows.period_name
+    if wanted.returns is None and wanted.replay is None:
+        return None
+    for key in ["block", "count"] if wanted.returns is None else ["block"]:
+        if getattr(wanted, key) is not None:
+            other = "replay" if wanted.returns is None else "returns"
             raise InputError(
-                f"scenarios.block is {block:,}, and the fit has {counted(len(history), period)}. "
-                f"Set it to at most {len(history) // 2:,}, so that a scenario joins several blocks."
+                f"scenarios.{key} is for resampling the history. Remove it, or {other}."
             )
-        blocks = markets.resampled(history.to_numpy(), count, block, seed)
-        return blocks, count, Resampling(count=count, block=block), None
-    if wanted.block is not None:
-        raise InputError("scenarios.block is for resampling the history. Remove it, or returns.")
-    priced = study.market.assets
-    returns, columns, own = own_returns(
-        wanted.returns, wanted.count, priced, history.columns, notes
-    )
-    if returns.shape[1] != len(history) and (own is None or own.name == period):
+    own = OwnScenarios({}, np.arange(history.shape[1]))
+    if wanted.returns is not None:
+        own = own_scenarios(
+            wanted.returns, wanted.count, study.market.assets, history.columns, notes
+        )
+    unit = own.period.name if own.period else period
+    if wanted.replay is not None:
+        if unit != period:
+            raise InputError(
+                f"scenarios.returns has a row a {unit}, and scenarios.replay one a {period}. "
+                "Run the two apart."
+            )
+        own = own.joined(replayed(study.market, wanted.replay, history, period, notes))
+    lengths = sorted({len(each) for each in own.returns.values() if len(each) >= MIN_RETURNS})
+    if lengths not in ([], [len(history)]) and unit == period:
+        own_length = f"{lengths[0]:,} to " * (len(lengths) > 1) + counted(lengths[-1], period)
         notes.append(
-            f"A scenario has {counted(returns.shape[1], period)}, and the fit {len(history):,}. "
+            f"A scenario has {own_length}, and the fit {len(history):,}. "
             "CLSIM adds up over the periods, so a threshold is easier to meet on the shorter."
         )
-    saved = Resampling(count=len(returns), returns=f"{counted(len(returns), 'scenario')} given")
-    return markets.given(returns, columns, seed), len(returns), saved, own
+    if shocks := [name for name, each in own.returns.items() if len(each) < MIN_RETURNS]:
+        notes.append(f"Too short to refit, and so only evaluated: {listing(shocks)}.")
+    return own
 
 
 def _by_asset(

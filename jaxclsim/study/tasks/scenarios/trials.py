@@ -7,17 +7,19 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.calendar.window import MIN_RETURNS
 from jaxclsim.model.solution import Solution
 from jaxclsim.solvers.reduction import History, Profiles, history_of, profiles
 from jaxclsim.study.investors.arrays import Kind, Places
 from jaxclsim.study.investors.ideals import sequences
 from jaxclsim.study.investors.mandates import fuzzy_returns, scores_of
-from jaxclsim.study.records import Runs
+from jaxclsim.study.records import EVALUATED, Runs
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import tables
-from jaxclsim.study.solving.batch import Batch, Weights, pose, take
+from jaxclsim.study.solving.batch import Batch, Weights, pose, take, unsolved
 from jaxclsim.study.solving.choice import choose
 from jaxclsim.study.solving.search import Search
+from jaxclsim.study.solving.tables import Series
 from jaxclsim.study.tasks.scenarios.markets import Block, Blocks, Rows
 
 # A batch holds about this many numbers, and at most this many runs.
@@ -42,14 +44,18 @@ def try_all(
     kinds = investors.kinds(np.arange(len(investors)))
     for numbers, block in blocks:
         for kind, places, rows in _pieces(kinds, block, len(numbers), fitted.shape[1]):
-            batch, runs = (
-                _pose(fit, block, kind, places, rows, span),
-                places * count + numbers[rows],
-            )
-            choice = choose(search, batch)
-            weights = choice.weights
-            found = tables.figures_of(choice, weights, block.series(rows, weights))
-            tried = _tried(batch, fitted[places], block.series(rows, fitted[places]), weights)
+            runs, own = places * count + numbers[rows], fitted[places]
+            series = block.series(rows, own)
+            if series.shape[1] < MIN_RETURNS:
+                weights, (found, tried) = 0 * own, _not_refitted(len(runs))
+                search.advance(len(runs))
+            else:
+                choice = choose(search, _pose(fit, block, kind, places, rows, span))
+                weights = choice.weights
+                found = tables.figures_of(choice, weights, block.series(rows, weights))
+                tried = _beside_best(choice.batch, own, series, weights)
+            known = np.where(own.any(axis=1), 1, np.nan)
+            tried = {key: known * values for key, values in (tried | _outcome(series)).items()}
             parts.append({"run": runs, **found, **tried})
             held.append(tables.holdings(runs, weights))
     every = tables.collect(tables.joined(parts), held, fit.windows.assets)
@@ -62,7 +68,7 @@ def _pieces(
     kinds: dict[Kind, Places], block: Block, scenarios: int, assets: int
 ) -> Iterator[tuple[Kind, Places, Rows]]:
     """Each of the block's scenarios with each investor, as many at once as fit in memory."""
-    length = block.draws.levels.shape[1]
+    length = block.longest
     for kind, places in kinds.items():
         values = length * assets if _needs_every_period(kind) else length + assets
         size, total = int(np.clip(_BATCH_VALUES // values, 1, _BATCH_RUNS)), len(places) * scenarios
@@ -90,7 +96,12 @@ def _pose(
     ideals = sequences(
         mandates.ideal * [span, span, span, 1], block.draws.levels[rows].astype(float)
     )
-    history, target = _history(fit, block, rows, kind), profiles(ideals, kind.measure, None, float)
+    length = ideals.shape[1]
+    ideals = np.pad(ideals, ((0, 0), (block.longest - length, 0)))
+    history, target = (
+        _history(fit, block, rows, kind),
+        profiles(ideals, kind.measure, length, float),
+    )
     return pose(fit.investors, mandates, block.draws.seeds[rows], kind, history, target)
 
 
@@ -98,10 +109,8 @@ def _history(fit: SingleFit, block: Block, rows: Rows, kind: Kind) -> History:
     length = block.draws.levels.shape[1]
     if _needs_every_period(kind):
         distinct, places = np.unique(rows, return_inverse=True)
-        each = [
-            history_of(own, length, kind.measure, kind.risks, float)
-            for own in block.returns(distinct)
-        ]
+        padded = np.pad(block.returns(distinct), ((0, 0), (block.longest - length, 0), (0, 0)))
+        each = [history_of(own, length, kind.measure, kind.risks, float) for own in padded]
         return take(jax.tree.map(lambda *parts: np.stack(parts), *each), places)
     # `area` sees only the trapezoid sum and the first return.
     first, last, total = block.ends[:, rows]
@@ -118,18 +127,31 @@ def _needs_every_period(kind: Kind) -> bool:
     return kind.measure != "area" or bool(set(kind.risks) - {"concentration"})
 
 
-def _tried(
-    batch: Batch, fitted: Weights, series: Float[np.ndarray, "runs periods"], best: Weights
-) -> tables.Columns:
-    """How portfolios that keep these weights do in their scenarios, and how far the best lies."""
-    wealth = np.cumprod(1 + series, axis=1)
-    peaks = np.maximum(np.maximum.accumulate(wealth, axis=1), 1)
-    columns = {
+def _beside_best(batch: Batch, fitted: Weights, series: Series, best: Weights) -> tables.Columns:
+    """The fitted portfolios by the measures of their scenarios, and how far the best lies."""
+    return {
         "fitted_expected_return": (fitted * batch.problem.expected_returns).sum(axis=1),
         "fitted_clsim": batch.clsim(fitted),
-        "fitted_mean": series.mean(axis=1),
         "fitted_volatility": series.std(axis=1, ddof=1),
-        "fitted_max_drawdown": (1 - wealth / peaks).max(axis=1),
         "shift": np.where(best.any(axis=1), np.abs(best - fitted).sum(axis=1) / 2, np.nan),
     }
-    return {key: np.where(fitted.any(axis=1), values, np.nan) for key, values in columns.items()}
+
+
+def _not_refitted(runs: int) -> tuple[tables.Columns, tables.Columns]:
+    """In place of `tables.figures_of` and `_beside_best`."""
+    blank, never = np.full(runs, np.nan), np.zeros(runs, bool)
+    risks = tables.risks(np.zeros((runs, 1)), np.zeros((runs, MIN_RETURNS)))
+    found = tables.figures(unsolved(blank[:, None]), blank, None, never, risks)
+    tried = ["fitted_expected_return", "fitted_clsim", "fitted_volatility", "shift"]
+    return found | {"status": np.full(runs, EVALUATED, object)}, dict.fromkeys(tried, blank)
+
+
+def _outcome(series: Series) -> tables.Columns:
+    """Of portfolios that keep their weights in every period."""
+    wealth = np.cumprod(1 + series, axis=1)
+    peaks = np.maximum(np.maximum.accumulate(wealth, axis=1), 1)
+    return {
+        "fitted_mean": series.mean(axis=1),
+        "fitted_total_return": wealth[:, -1] - 1,
+        "fitted_max_drawdown": (1 - wealth / peaks).max(axis=1),
+    }
