@@ -101,7 +101,7 @@ def _trust(found: Findings, investor: str) -> Summary:
     real, shift = _choice(found, investor), found.scenarios.trust.loc[investor, "shift"]
     headline = real.headline if np.isnan(shift) else f"About {percent(1 - shift, 0)} of it holds"
     if len(runs := trust.stress_tests(found, investor)):
-        headline = f"At worst {percent(runs['fitted_total_return'].min(), 1)}"
+        headline = f"Worst scenario: {percent(runs['fitted_total_return'].min(), 1)}"
     return Summary(investor, headline, [*real.sentences, *trust.verdict(found, investor)])
 
 

@@ -69,17 +69,16 @@ def _crowd(found: Findings) -> Iterator[Section]:
 
 
 def _stress(found: Findings) -> Iterator[Section]:
-    own = {name: trust.stress_table(found, name) for name in found.featured}
+    own = [trust.stress_table(found, name) for name in found.featured]
     together = trust.crowd_stress_table(found) if found.is_crowd else None
-    if any(own.values()) or together:
+    if shown := list(filter(None, [*own, together])):
         yield Section(
             "stress",
             "Stress tests",
             "The portfolio of the real history keeps its weights in every period of a scenario. "
             "The maximum drawdown is its largest fall from a peak, the start included.",
-            [Card(name, table) for name, table in own.items() if table],
             panels=plots.stress(found),
-            tables=[together] if together else [],
+            tables=shown,
         )
 
 

@@ -51,7 +51,7 @@ def stress_table(found: Findings, investor: str) -> Table | None:
         "Total return": runs["fitted_total_return"].map(share),
         "Max drawdown": runs["fitted_max_drawdown"].map(share),
     }
-    return build(columns, caption=f"The portfolio in {extent(found, runs)}")
+    return build(columns, caption=f"The portfolio of {investor} in {extent(found, runs)}")
 
 
 def crowd_stress_table(found: Findings) -> Table | None:
