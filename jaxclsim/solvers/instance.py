@@ -54,8 +54,8 @@ class Instance(NamedTuple):
         """How far above the threshold to aim, so that rounding leaves CLSIM above it."""
         weight, level = self.problem.closeness_weight, self.problem.min_clsim
         # A degree changes with its distance by its own square, and w ρ² is at most θ² / w.
-        slopes = jnp.minimum(jnp.stack([weight, 1 - weight]), level)
-        return resolution(self.reach) * (8 + 3 * jnp.sum(slopes * self.reach[:2]))
+        near, alike = jnp.minimum(weight, level), jnp.minimum(1 - weight, level)
+        return resolution(self.reach) * (8 + 3 * (near * self.reach[0] + alike * self.reach[1]))
 
     @property
     def accepted(self) -> Float[Array, ""]:

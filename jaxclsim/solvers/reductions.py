@@ -37,6 +37,21 @@ def reduce_together(*, sums: Sequence[Vector] = (), maxima: Sequence[Vector] = (
     return [*found[: len(sums)], *(_restored(peak, each.dtype) for peak, each in peaks)]
 
 
+def at_largest(scores: Float[Array, " size"], *vectors: Vector) -> list[Array]:
+    """The place of the largest of a few scores, then each vector's value there.
+
+    On a GPU this is one kernel, where `argmax` and indexing would be several.
+    """
+    operands = loops.alike([tagged(scores), *vectors])
+    starts = [jnp.int32(jnp.iinfo(jnp.int32).min), *(jnp.zeros((), a.dtype) for a in vectors)]
+
+    def combine(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:
+        return [lax.select(first[0] > second[0], a, b) for a, b in zip(first, second, strict=True)]
+
+    tag, *values = lax.reduce(operands, starts, combine, (0,))
+    return [place_of(tag, scores.size), *values]
+
+
 def tagged(scores: Float[Array, " size"]) -> Int[Array, " size"]:
     """Scores with their place in their last bits, so that a maximum says where it lies."""
     places = jnp.arange(scores.size, dtype=jnp.int32)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.solvers import loops
+from jaxclsim.solvers.branch_and_cut.linear_systems import solve_definite
 from jaxclsim.solvers.branch_and_cut.relaxation import Relaxation, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Box
 from jaxclsim.solvers.instance import dot
@@ -126,23 +126,11 @@ def _balanced(
     most: Float[Array, ""],
 ) -> tuple[Float[Array, " moved"], Float[Array, " held"]]:
     """The move that makes up what the rows lack, and the change in duals, of at most `most`."""
-    size, dtype = force.size, force.dtype
     damping += PIVOT_DAMPING * dot(normals**2, 1 / jnp.diagonal(hessian))
-    system = jnp.block(
-        [[hessian, normals.T, force[:, None]], [normals, -jnp.diag(damping), lack[:, None]]]
-    )
-
-    # Not by LAPACK: jaxlib's batched calls can deadlock when several threads run programs.
-    def eliminate(place: Int[Array, ""], system: Float[Array, "unknowns unknowns+1"]) -> Array:
-        own = (jnp.arange(len(system), dtype=place.dtype) == place).astype(dtype)
-        column, row = lax.optimization_barrier(
-            (system[:, place] - own, system[place] / system[place, place])
-        )
-        return system - column[:, None] * row[None]
-
-    system = loops.fori_loop(0, size, eliminate, system)
-    moves = system[:size, size:]
-    change = loops.fori_loop(0, lack.size, eliminate, system[size:, size:])[:, -1]
+    moves = solve_definite(hessian, jnp.concatenate([normals.T, force[:, None]], axis=1))
+    effects = dot(normals, moves)
+    complement, surplus = effects[:, :-1] + jnp.diag(damping), effects[:, -1] - lack
+    change = solve_definite(complement, surplus[:, None])[:, 0]
     change *= most / jnp.maximum(jnp.abs(change).max(), most)
     return moves[:, -1] - dot(moves[:, :-1], change), change
 

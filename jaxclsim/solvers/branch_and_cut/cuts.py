@@ -13,7 +13,7 @@ from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, noise_of
 from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.instance import Instance, dot
-from jaxclsim.solvers.reductions import place_of, reduce_together, tagged
+from jaxclsim.solvers.reductions import at_largest, reduce_together
 
 # A cut must be broken by this many times the rounding noise, or no pivot would follow it.
 LEAST_DEPTH = 1.5
@@ -49,8 +49,9 @@ class Region(NamedTuple):
     """What a interval of the boundary allows the two distances, in the program's units."""
 
     boundary: Boundary
-    ends: Float[Array, "2 2"]
-    """Each distance, at the two ends of the interval."""
+    first: Float[Array, " 2"]
+    last: Float[Array, " 2"]
+    """The distances at the two ends of the interval."""
     normal: Float[Array, " 2"]
     """That of the chord. Its parts add up to 1."""
     steepness: Float[Array, ""]
@@ -59,11 +60,11 @@ class Region(NamedTuple):
 
     @property
     def ceilings(self) -> Float[Array, " 2"]:
-        return jnp.maximum(self.ends[:, 0], self.ends[:, 1])
+        return jnp.maximum(self.first, self.last)
 
     def heights(self, normals: Float[Array, "2 ..."]) -> Float[Array, "..."]:
         """The most that these sums of the distances can be. By convexity that is at an end."""
-        first, last = (normals[0] * near + normals[1] * alike for near, alike in self.ends.T)
+        first, last = (weighted(normals, end) for end in (self.first, self.last))
         return jnp.maximum(first, last)
 
 
@@ -75,12 +76,17 @@ def region_of(
 ) -> Region:
     weight, units = instance.problem.closeness_weight, relaxation.units[:2]
     boundary = boundary_of(threshold, weight, units)
-    degrees = jnp.stack(boundary.degrees(interval))
+    degrees = [(1 - at) * boundary.start + at * boundary.end for at in interval]
     # The boundary is straight in the degrees, which gives the chord's normal with no subtraction.
-    normal = jnp.stack([weight, 1 - weight]) * degrees[:, 0] * degrees[:, 1] * units
-    ends = jnp.maximum(1 - degrees, 0) / degrees / units[:, None]
+    normal = jnp.where(jnp.arange(2) == 0, weight, 1 - weight) * degrees[0] * degrees[1] * units
+    first, last = (jnp.maximum(1 - each, 0) / each / units for each in degrees)
     size = normal[0] + normal[1]
-    return Region(boundary, ends, normal / size, jnp.maximum(size, 1))
+    return Region(boundary, first, last, normal / size, jnp.maximum(size, 1))
+
+
+def weighted(normals: Float[Array, "2 ..."], distances: Float[Array, " 2"]) -> Float[Array, "..."]:
+    """Written out, since on a GPU a sum of two would be a kernel of its own."""
+    return normals[0] * distances[0] + normals[1] * distances[1]
 
 
 def place_cut(
@@ -102,26 +108,24 @@ def place_cut(
     spare = basis.columns >= first + len(relaxation.rows)
     room = box.upper - basis.point - jnp.pad(2 * CUT_RANGE * jnp.sign(duals), (first, 0))
     room = jnp.where(spare, room[basis.columns], -jnp.inf)
-    place = place_of(tagged(room).max(), rows)
-    row = basis.columns[place] - first
+    place, column = at_largest(room, basis.columns)
+    row = column - first
     own = (index == row).astype(room.dtype)
     line = jnp.concatenate([cut.slopes, -own])
     # The row's value stays in the basis, so only one row of the inverse changes.
     inverse = dot(jnp.where(index == place, 0, line[basis.columns]), basis.inverse) - own
     noise = noise_of(jnp.sqrt(dot(inverse, inverse)))
-    added = wanted & spare[place] & (depth > LEAST_DEPTH * noise)
+    added = wanted & (row >= len(relaxation.rows)) & (depth > LEAST_DEPTH * noise)
     return Placement(jnp.where(added, row, -1), place, line, cut.normal, inverse)
 
 
 def add_cut(pool: Pool, basis: Basis, cut: Placement) -> tuple[Pool, Basis]:
-    rows = len(pool.matrix)
-    row, place = (jnp.where(cut.row >= 0, each, rows) for each in (cut.row, cut.place))
-    here = jnp.arange(rows, dtype=jnp.int32) == row
-    pool = Pool(
-        pool.matrix.at[row].set(cut.line, mode="drop"),
-        jnp.where(here[None], cut.normal[:, None], pool.normals),
-    )
-    return pool, basis._replace(inverse=basis.inverse.at[place].set(cut.inverse, mode="drop"))
+    index, is_added = jnp.arange(len(pool.matrix), dtype=jnp.int32), cut.row >= 0
+    matrix = pool.matrix.at[jnp.where(is_added, cut.row, index.size)].set(cut.line, mode="drop")
+    normals = jnp.where((index == cut.row)[None], cut.normal[:, None], pool.normals)
+    changes = is_added & (index == cut.place)
+    inverse = jnp.where(changes[:, None], cut.inverse[None], basis.inverse)
+    return Pool(matrix, normals), basis._replace(inverse=inverse)
 
 
 def tangent(
@@ -136,9 +140,11 @@ def tangent(
     return jnp.concatenate([*[slopes] * len(relaxation.objective), -limit])
 
 
-def scaled(row: Float[Array, " variables"]) -> Cut:
-    size = jnp.maximum(reduce_together(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
-    return Cut(row / size, jnp.zeros(2, row.dtype))
+def scaled(instance: Instance, row: Float[Array, " variables"]) -> Cut:
+    """A tangent within `CUT_RANGE`. Under `area` alone its units have put it there already."""
+    if instance.is_curved:
+        row /= jnp.maximum(reduce_together(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
+    return Cut(row, jnp.zeros(2, row.dtype))
 
 
 def chord(relaxation: Relaxation, region: Region) -> Cut:
@@ -172,4 +178,8 @@ def split_mark(
     span = boundary.end - boundary.start
     level = (1 / (1 + distances) - boundary.start) / jnp.where(span != 0, span, 1)
     inset = (last - first) / 1000
-    return jnp.clip(jnp.clip(level, first, last).mean(), first + inset, last - inset)
+    return jnp.clip(
+        (jnp.clip(level[0], first, last) + jnp.clip(level[1], first, last)) / 2,
+        first + inset,
+        last - inset,
+    )

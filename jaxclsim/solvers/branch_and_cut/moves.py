@@ -11,7 +11,7 @@ from jaxclsim.solvers.branch_and_cut.rounding import Rounding
 from jaxclsim.solvers.branch_and_cut.safety_margin import SafetyMargin
 from jaxclsim.solvers.branch_and_cut.separation import Separation, separate
 from jaxclsim.solvers.branch_and_cut.state import State, Task
-from jaxclsim.solvers.branch_and_cut.tree import Branch
+from jaxclsim.solvers.branch_and_cut.tree import SPLITS, Branch
 
 # Pruning leaves this share of the gap, so that rounding cannot push the final gap over it.
 GAP_USED = 0.98
@@ -118,6 +118,6 @@ def _branch(
 ) -> Branch:
     """A split goes first to the shorter part of the interval, whose chord is the tighter."""
     tree, mark = state.tree, separation.mark
-    shorter = jnp.where(2 * mark > tree.interval.sum(), 1, -1).astype(jnp.int32)
+    shorter = jnp.where(2 * mark > tree.interval[0] + tree.interval[1], 1, -1).astype(jnp.int32)
     number = jnp.where(splits, tree.fixed.size + tree.splits, jnp.where(fixes, rounding.asset, -1))
-    return Branch(number, jnp.where(splits, shorter, rounding.choice), mark)
+    return Branch(number, jnp.where(splits, shorter, jnp.pad(rounding.choices, (0, SPLITS))), mark)

@@ -4,12 +4,13 @@ Two boxes share one basis. The *aimed* one lies a little inside the limits, so t
 them despite rounding and curvature. The bound is that of the *true* one, at the same duals.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxclsim.solvers import loops
+from jaxclsim.solvers import fusion
 from jaxclsim.solvers.branch_and_cut import newton, simplex
 from jaxclsim.solvers.branch_and_cut.cuts import Region, region_of
 from jaxclsim.solvers.branch_and_cut.goal import Goal, goal_of
@@ -66,26 +67,31 @@ def solve_relaxation(task: Task, state: State) -> Node:
         region_of(instance, relaxation, level, state.tree.interval)
         for level in (goal.threshold, goal.aim)
     )
-    weight_box = _weight_box(task, state)
-    box = _box(task, state, weight_box, aimed, 1 - state.margin.share)
-    boxes = _box(task, state, weight_box, true, 1.0), box
-    objective = _objective(task, state, aimed)
+    weight_box, is_counted = _weight_box(task, state)
+    columns = (
+        _lower_bounds(task, state, weight_box.lower, is_counted),
+        _upper_bounds(task, state, weight_box.upper, true, 1.0),
+        _upper_bounds(task, state, weight_box.upper, aimed, 1 - state.margin.share),
+        _objective(task, state, aimed),
+    )
+    (lower, true_upper, upper, objective), goal, aimed, chord_height = fusion.in_one_kernel(
+        ([jnp.concatenate(parts) for parts in columns], goal, aimed, true.heights(aimed.normal))
+    )
+    _, box = boxes = Box(lower, true_upper), Box(lower, upper)
 
-    progress = loops.fori_loop(
-        0,
+    progress = fusion.unrolled(
         CURVED_PIVOTS if instance.is_curved else LINEAR_PIVOTS,
-        lambda _, progress: simplex.pivot(matrix, box, progress),
-        simplex.price(matrix, objective, state.basis),
+        partial(simplex.pivot, matrix, box),
+        simplex.price(matrix, objective, box, state.basis),
     )
-    basis, _, infeasibility = simplex.locate(matrix, box, progress.basis)
-    level, aimed_level = simplex.bound_at(
-        matrix, objective, basis.duals + 1e6 * progress.ray, boxes
-    )
+    basis, is_optimal = simplex.locate(matrix, box, progress.basis)
+    duals = simplex.bounding_duals(progress)
+    level, aimed_level = simplex.bound_at(matrix, objective, duals, boxes)
     iterate = Iterate(
         point=basis.point[: -len(matrix)],
         duals=basis.duals,
-        is_optimal=infeasibility == 0,
-        is_near=infeasibility == 0,
+        is_optimal=is_optimal,
+        is_near=is_optimal,
         is_infeasible=simplex.is_infeasible(progress),
         margin_cost=level - aimed_level,
     )
@@ -108,56 +114,53 @@ def solve_relaxation(task: Task, state: State) -> Node:
         iterate=iterate,
         weights=jnp.clip(weights_of(relaxation, iterate.point), *weight_box),
         ceilings=iterate.point[relaxation.objective.size :],
-        bound=_bound(task, state, level, true.heights(aimed.normal)),
+        bound=_bound(task, state, level, chord_height),
     )
 
 
-def _weight_box(task: Task, state: State) -> Box:
-    """The bounds on the weights, given the assets that are fixed in or out."""
-    problem, fixed = task.instance.problem, state.tree.fixed
-    is_full = reduce_together(sums=[fixed > 0])[0] >= task.instance.allowed
-    return Box(
-        jnp.where(fixed > 0, problem.min_weight, 0),
-        jnp.where(fixed < is_full.astype(jnp.int32), 0, problem.max_weight),
-    )
+def _weight_box(task: Task, state: State) -> tuple[Box, Bool[Array, ""]]:
+    """The bounds on the weights in the node, and whether its fixed assets are enough holdings."""
+    instance, problem, fixed = task.instance, task.instance.problem, state.tree.fixed
+    held, counted = reduce_together(sums=[fixed > 0, (fixed > 0) & (problem.min_weight > 0)])
+    is_out = fixed < (held >= instance.allowed).astype(jnp.int32)
+    box = Box(jnp.where(fixed > 0, problem.min_weight, 0), jnp.where(is_out, 0, problem.max_weight))
+    return box, counted >= instance.required
 
 
-def _box(
-    task: Task, state: State, weights: Box, region: Region, risk_share: Float[Array, ""] | float
-) -> Box:
-    """The bounds on every column: the segments, the ceilings, the rows and the cuts."""
-    instance, relaxation = task.instance, task.relaxation
-    matrix = state.pool.matrix
-    cuts, units = len(matrix) - len(relaxation.rows), relaxation.units
-    risks = risk_share * instance.ceilings / units[2:]
-    heights = region.heights(state.pool.normals[:, -cuts:])
+def _lower_bounds(
+    task: Task, state: State, weights: Float[Array, " assets"], is_counted: Bool[Array, ""]
+) -> list[Array]:
+    """Those of the segments, the ceilings, the rows and the cuts."""
+    relaxation, rows = task.relaxation, len(task.relaxation.rows)
     # Once the fixed assets make up the count, rounding alone could break its row.
-    is_counted = reduce_together(sums=[weights.lower > 0])[0] >= instance.required
-    is_met = is_counted & (jnp.arange(len(relaxation.rows)) == COUNT_ROW)
-    least = [
-        instance.least / units,
-        jnp.where(is_met, 0, relaxation.least),
-        jnp.full(cuts, -CUT_RANGE, matrix.dtype),
-    ]
-    most = [region.ceilings, risks, relaxation.most, heights]
-    return Box(
-        jnp.concatenate([segments_of(relaxation, weights.lower), *least]),
-        jnp.concatenate([segments_of(relaxation, weights.upper), *most]),
-    )
+    least = jnp.where(is_counted & (jnp.arange(rows) == COUNT_ROW), 0, relaxation.least)
+    cuts = jnp.full(len(state.pool.matrix) - rows, -CUT_RANGE, weights.dtype)
+    return [segments_of(relaxation, weights), task.instance.least / relaxation.units, least, cuts]
 
 
-def _objective(task: Task, state: State, region: Region) -> Float[Array, " columns"]:
+def _upper_bounds(
+    task: Task,
+    state: State,
+    weights: Float[Array, " assets"],
+    region: Region,
+    risk_share: Float[Array, ""] | float,
+) -> list[Array]:
+    relaxation = task.relaxation
+    risks = risk_share * task.instance.ceilings / relaxation.units[2:]
+    cuts = region.heights(state.pool.normals[:, len(relaxation.rows) :])
+    return [segments_of(relaxation, weights), region.ceilings, risks, relaxation.most, cuts]
+
+
+def _objective(task: Task, state: State, region: Region) -> list[Array]:
     """The problem's own, or in the second phase the distances, to be made small."""
     relaxation, matrix = task.relaxation, state.pool.matrix
     distances = jnp.pad(region.normal, (0, relaxation.units.size - 2))
     reward = jnp.where(state.seeks_clsim, SCORE_REWARD, 1).astype(matrix.dtype)
-    return jnp.concatenate(
-        [
-            relaxation.objective.ravel() * reward,
-            CEILING_REWARD - jnp.where(state.seeks_clsim, distances, relaxation.cost),
-            jnp.zeros(len(matrix), matrix.dtype),
-        ]
-    )
+    return [
+        relaxation.objective.ravel() * reward,
+        CEILING_REWARD - jnp.where(state.seeks_clsim, distances, relaxation.cost),
+        jnp.zeros(len(matrix), matrix.dtype),
+    ]
 
 
 def _bound(

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from jaxclsim.model.solution import HISTORY_ROWS, OPTIMAL_GAP
-from jaxclsim.solvers import compiling, loops
+from jaxclsim.solvers import compiling, fusion, loops
 from jaxclsim.solvers.batch.lanes import Runs, Work, widths_of, work_through
 from jaxclsim.solvers.branch_and_cut import simplex, teams
 from jaxclsim.solvers.branch_and_cut.relaxation import relax
 from jaxclsim.solvers.branch_and_cut.state import Findings, State, Task, start
-from jaxclsim.solvers.branch_and_cut.step import step
+from jaxclsim.solvers.branch_and_cut.step import finish_if_done, step
 from jaxclsim.solvers.judge import Result, proved_gap
 from jaxclsim.solvers.settings import GA
 
@@ -72,7 +72,8 @@ def _work(is_deep: Bool[Array, ""], budget: Int[Array, ""], team: int) -> Work:
 
 def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
     state = state._replace(basis=simplex.refresh(state.pool.matrix, state.basis))
-    state = loops.fori_loop(0, STEPS_A_ROUND, lambda _, state: step(task, state), state)
+    state = fusion.packed_loop(STEPS_A_ROUND, partial(step, task), state, apart=state.pool.matrix)
+    state = finish_if_done(task, state._replace(steps=state.steps + STEPS_A_ROUND))
     return state, state.done
 
 

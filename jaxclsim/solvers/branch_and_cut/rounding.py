@@ -12,7 +12,7 @@ from jaxclsim.solvers.branch_and_cut.node import Node
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.genetic.operators import repair
 from jaxclsim.solvers.instance import convex_limits
-from jaxclsim.solvers.judge import BROKEN_LIMIT, Candidate, judge
+from jaxclsim.solvers.judge import Candidate, judge
 from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
 
 # A weight this near to 0 or to its lower bound is there, but for rounding.
@@ -26,8 +26,6 @@ class Rounding(NamedTuple):
     """Cleared of rounding errors, unless the point is fractional."""
     improves: Bool[Array, ""]
     """Whether it beats the incumbent."""
-    is_first_within_limits: Bool[Array, ""]
-    """Whether it is the first to meet every limit but CLSIM."""
     readings: Float[Array, " convex"]
     pullback: Callable[..., tuple[Float[Array, " assets"]]]
     """From a blend of the convex limits to its gradient at the portfolio."""
@@ -37,8 +35,8 @@ class Rounding(NamedTuple):
     """Whether an asset that is not fixed has any weight."""
     asset: Int[Array, ""]
     """The one to branch on."""
-    choice: Int[Array, ""]
-    """1 to try it in first, -1 to try it out."""
+    choices: Int[Array, " assets"]
+    """For each asset, 1 to try it in first, -1 to try it out."""
 
 
 def round_weights(task: Task, state: State, node: Node) -> Rounding:
@@ -63,17 +61,14 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
     clean = repair(point, jnp.where(held, lower, 0), jnp.where(held, upper, 0))
     weights = jnp.where(is_fractional, point, clean)
     readings, pullback = jax.vjp(partial(convex_limits, instance), weights)
-    portfolio, incumbent = judge(instance, weights, readings), state.incumbent
-    improves = (portfolio.fitness > incumbent.fitness) & ~state.done
-    is_first = (incumbent.violation >= BROKEN_LIMIT) & (portfolio.violation < BROKEN_LIMIT)
+    portfolio = judge(instance, weights, readings)
     return Rounding(
         portfolio=portfolio,
-        improves=improves,
-        is_first_within_limits=improves & is_first,
+        improves=portfolio.fitness > state.incumbent.fitness,
         readings=readings,
         pullback=pullback,
         is_fractional=is_fractional,
         can_branch=score_of(largest, point.size) > 0,
         asset=asset,
-        choice=jnp.where(too_many | (point > lower / 2)[asset], 1, -1).astype(jnp.int32),
+        choices=jnp.where(too_many | (point > lower / 2), 1, -1).astype(jnp.int32),
     )

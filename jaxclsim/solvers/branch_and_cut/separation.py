@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
@@ -14,6 +14,7 @@ from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.branch_and_cut.tree import SPLITS
 from jaxclsim.solvers.instance import dot, risk_slack
 from jaxclsim.solvers.judge import choose
+from jaxclsim.solvers.reductions import at_largest
 
 # The boundary is split once its chord accounts for this share of what CLSIM lacks.
 CHORD_SHARE = 0.7
@@ -52,18 +53,20 @@ def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separa
     if instance.history.risks:
         splits &= violation > shares[2:].max()
         violation = jnp.maximum(violation, shares[2:].max())
-    worst = shares.argmax()
+    worst, share, level = at_largest(shares, shares, rounding.readings / relaxation.units)
 
     # Newton's points meet their rows less exactly than a vertex does.
     noise = 0 if state.newton is None else jnp.where(state.newton.is_active, newton.CUT_NOISE, 0)
-    over_chord = dot(region.normal, node.ceilings[:2]) - height - noise / region.steepness
-    lacks_chord = is_short & (CHORD_PRIORITY * over_chord > jnp.maximum(shares[worst] * height, 0))
-    cut = choose(lacks_chord, cuts.chord(relaxation, region), _tangent(task, node, rounding, worst))
+    over_chord = cuts.weighted(region.normal, node.ceilings) - height - noise / region.steepness
+    lacks_chord = is_short & (CHORD_PRIORITY * over_chord > jnp.maximum(share * height, 0))
+    cut = choose(
+        lacks_chord, cuts.chord(relaxation, region), _tangent(task, node, rounding, worst, level)
+    )
     depth = dot(cut.slopes, point) - jnp.where(lacks_chord, height * region.steepness, 0)
     return Separation(
         cut=cut,
         depth=depth,
-        cuts_off=~splits & (lacks_chord | (shares[worst] > 0)) & (depth > noise),
+        cuts_off=~splits & (lacks_chord | (share > 0)) & (depth > noise),
         splits=splits,
         mark=cuts.split_mark(region, state.tree.interval, rounding.readings[:2]),
         violation=violation,
@@ -75,7 +78,7 @@ def _blames_chord(task: Task, state: State, node: Node, rounding: Rounding) -> B
     region, goal, units, tree = node.region, node.goal, task.relaxation.units[:2], state.tree
     under = jnp.minimum(rounding.readings[:2] / units, region.ceilings)
     height = region.heights(region.normal)
-    under *= jnp.minimum(height / jnp.maximum(dot(region.normal, under), 1e-30), 1)
+    under *= jnp.minimum(height / jnp.maximum(cuts.weighted(region.normal, under), 1e-30), 1)
     lack = goal.aim - rounding.portfolio.clsim
     remaining = goal.aim - degree(under * units, task.instance.problem.closeness_weight)
     can_split = (tree.splits < SPLITS) & (tree.interval[1] - tree.interval[0] > SHORTEST_INTERVAL)
@@ -101,14 +104,16 @@ def _understated(
     return jnp.concatenate([distances, risks])
 
 
-def _tangent(task: Task, node: Node, rounding: Rounding, limit: Array) -> cuts.Cut:
+def _tangent(
+    task: Task, node: Node, rounding: Rounding, limit: Int[Array, ""], level: Float[Array, ""]
+) -> cuts.Cut:
     relaxation, units = task.relaxation, task.relaxation.units
-    marked = (jnp.arange(units.size) == limit).astype(units.dtype)
-    slopes, level = rounding.pullback(marked / units)[0], (rounding.readings / units)[limit]
+    marked = (jnp.arange(units.size, dtype=jnp.int32) == limit).astype(units.dtype)
+    (slopes,) = rounding.pullback(marked / units)
     row = cuts.tangent(relaxation, slopes, rounding.portfolio.weights, level, marked)
     for at, tangent in _newton_tangents(task, node).items():
         row = jnp.where(limit == at, tangent, row)
-    return cuts.scaled(row)
+    return cuts.scaled(task.instance, row)
 
 
 def _newton_tangents(task: Task, node: Node) -> dict[int, Float[Array, " variables"]]:

@@ -11,15 +11,26 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.solvers import compiling, fusion
 from jaxclsim.solvers.instance import dot, resolution
 from jaxclsim.solvers.judge import choose
-from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
+from jaxclsim.solvers.reductions import at_largest, place_of, reduce_together, score_of, tagged
 
+# The most groups of equally cheap variables that a pivot flips from one bound to the other.
 FLIPS = 3
 # A pivot must exceed the first, plus the second times the length of its row of the inverse.
 SMALLEST_PIVOT = 2e-5, 3e-6
 # A row that only a dearer change can mend is taken for one that cannot be met.
 DEAREST = 1e5
+# So far along a ray of duals, an infeasible program's bound falls below any objective.
+RAY_LENGTH = 1e6
+# Costs within so many roundings of each other are a tie.
+TIE = 16
+# From an inverse this far off, a Newton step no longer converges at once.
+MOST_DRIFT = 0.1
+# The noise in a basic variable grows with the length of its row of the inverse, within this range.
+# Beyond it, allowing for more would pass points that are truly out of bounds.
+NOISY_LENGTHS = 2, 64
 
 
 class Box(NamedTuple):
@@ -33,6 +44,7 @@ class Basis(NamedTuple):
     side: Float[Array, " columns"]
     """1 at the upper bound, -1 at the lower, 0 in the basis."""
     point: Float[Array, " columns"]
+    """The basic variables in it are those that `locate` last found."""
     duals: Float[Array, " rows"]
 
 
@@ -56,61 +68,60 @@ def first_basis(matrix: Float[Array, "rows columns"]) -> Basis:
 def refresh(matrix: Float[Array, "rows columns"], basis: Basis) -> Basis:
     """Undo the inverse's drift by a Newton step, or start afresh if it is beyond that."""
     error = jnp.eye(len(matrix), dtype=matrix.dtype) - dot(basis.inverse, matrix[:, basis.columns])
-    sound = reduce_together(maxima=[jnp.abs(error).ravel()])[0] < 0.1
+    sound = reduce_together(maxima=[jnp.abs(error).ravel()])[0] < MOST_DRIFT
     mended = basis._replace(inverse=basis.inverse + dot(error, basis.inverse))
     return choose(sound, mended, first_basis(matrix))
 
 
 def price(
-    matrix: Float[Array, "rows columns"], objective: Float[Array, " columns"], basis: Basis
+    matrix: Float[Array, "rows columns"],
+    objective: Float[Array, " columns"],
+    box: Box,
+    basis: Basis,
 ) -> Progress:
-    """Correct the duals, and rest each variable at the bound where it gains most."""
-    drift = (objective - dot(basis.duals, matrix))[basis.columns]
-    duals = basis.duals + dot(drift, basis.inverse)
+    """Find the duals, and rest each variable at the bound where it gains most."""
+    duals = dot(objective[basis.columns], basis.inverse)
     reduced = objective - dot(duals, matrix)
     wrong = basis.side * reduced < -resolution(objective) * (2 + jnp.abs(duals).sum())
-    basis = basis._replace(side=jnp.where(wrong, -basis.side, basis.side), duals=duals)
+    side = jnp.where(wrong, -basis.side, basis.side)
+    basis = basis._replace(side=side, point=_resting(box, side, basis.point), duals=duals)
     return Progress(basis, reduced, jnp.zeros_like(duals))
 
 
 def noise_of(norms: Float[Array, "..."]) -> Float[Array, "..."]:
     """How far rounding can move a basic variable whose row of the inverse has this length."""
-    return resolution(norms) * jnp.clip(norms, 2, 64) / 4
+    return resolution(norms) * jnp.clip(norms, *NOISY_LENGTHS) / 4
 
 
 def locate(
     matrix: Float[Array, "rows columns"], box: Box, basis: Basis
-) -> tuple[Basis, Int[Array, ""], Float[Array, ""]]:
-    """Correct the point. Also give the row furthest out of bounds and its excess, or 0."""
-    resting = jnp.where(basis.side > 0, box.upper, box.lower)
-    point = jnp.where(basis.side == 0, basis.point, resting)
-    values = point[basis.columns] - dot(basis.inverse, dot(matrix, point))
-    excess = values - jnp.clip(values, box.lower[basis.columns], box.upper[basis.columns])
-    # Dual steepest boundary. The same norm says how much of an excess can be rounding.
-    norms = jnp.sqrt(jnp.sum(basis.inverse**2, axis=1))
-    excess = jnp.where(jnp.abs(excess) > noise_of(norms), excess, 0)
-    row = place_of(tagged(jnp.abs(excess) / jnp.maximum(norms, 1e-9)).max(), excess.size)
-    point = point.at[basis.columns].set(values, unique_indices=True, mode="promise_in_bounds")
-    return basis._replace(point=point), row, excess[row]
+) -> tuple[Basis, Bool[Array, ""]]:
+    """The basis with its point corrected, and whether that lies in the box."""
+    values, excess, _ = _basic_values(matrix, box, basis)
+    is_basic = basis.columns[:, None] == jnp.arange(box.lower.size, dtype=jnp.int32)[None]
+    basic = jnp.where(is_basic, values[:, None], 0).sum(axis=0)
+    point = jnp.where(basis.side == 0, basic, basis.point)
+    return basis._replace(point=point), (excess == 0).all()
 
 
 def pivot(matrix: Float[Array, "rows columns"], box: Box, progress: Progress) -> Progress:
     """Send the worst basic variable to its bound, flipping a few cheaper variables on the way."""
-    basis, row, excess = locate(matrix, box, progress.basis)
+    basis, reduced, _ = progress
+    row, excess, length, leaving = _leaving_row(matrix, box, basis)
     direction = jnp.sign(excess) * basis.inverse[row]
     slopes = dot(direction, matrix)
     relief, span = -basis.side * slopes, box.upper - box.lower
-    smallest = SMALLEST_PIVOT[0] + SMALLEST_PIVOT[1] * jnp.sqrt(dot(direction, direction))
-    usable = (relief > smallest) & (span > 0)
-    costs = jnp.maximum(basis.side * progress.reduced, 0) / jnp.where(usable, relief, 1)
-    costs, capacity = lax.optimization_barrier((jnp.where(usable, costs, jnp.inf), relief * span))
+    usable = (relief > SMALLEST_PIVOT[0] + SMALLEST_PIVOT[1] * length) & (span > 0)
+    costs = jnp.maximum(basis.side * reduced, 0) / jnp.where(usable, relief, 1)
+    costs, capacity = jnp.where(usable, costs, jnp.inf), relief * span
+    if compiling.on_cpu():
+        # Or XLA would divide anew in each pass over the costs.
+        costs, capacity = lax.optimization_barrier((costs, capacity))
     cost = _last_cost(costs, capacity, jnp.abs(excess))
 
     # Of the variables that cost about that much, the one with the largest pivot enters.
-    near = cost + resolution(cost) * (16 * cost + 1)
-    tag = reduce_together(maxima=[tagged(jnp.where((costs >= cost) & (costs <= near), relief, 0))])[
-        0
-    ]
+    is_tied = (costs >= cost) & (costs <= cost + resolution(cost) * (TIE * cost + 1))
+    (tag,) = reduce_together(maxima=[tagged(jnp.where(is_tied, relief, 0))])
     entering, turns = place_of(tag, costs.size), (cost < DEAREST) & (score_of(tag, costs.size) > 0)
     cost = jnp.where(turns, cost, 0)
     column = dot(basis.inverse, matrix[:, entering])
@@ -119,15 +130,18 @@ def pivot(matrix: Float[Array, "rows columns"], box: Box, progress: Progress) ->
     turned = jnp.where(here[:, None], scaled[None], basis.inverse - column[:, None] * scaled[None])
     index = jnp.arange(costs.size, dtype=jnp.int32)
     side = jnp.where(costs < cost, -basis.side, basis.side)
-    side = jnp.where(index == jnp.where(turns, basis.columns[row], -1), jnp.sign(excess), side)
+    side = jnp.where(index == jnp.where(turns, leaving, -1), jnp.sign(excess), side)
+    side = jnp.where(index == jnp.where(turns, entering, -1), 0, side)
     basis = Basis(
         jnp.where(here & turns, entering, basis.columns),
         jnp.where(turns, turned, basis.inverse),
-        jnp.where(index == jnp.where(turns, entering, -1), 0, side),
-        basis.point,
+        side,
+        _resting(box, side, basis.point),
         basis.duals - cost * direction,
     )
-    return Progress(basis, progress.reduced + cost * slopes, jnp.where(turns, 0, -direction))
+    return fusion.in_one_kernel(
+        Progress(basis, reduced + cost * slopes, jnp.where(turns, 0, -direction))
+    )
 
 
 def bound_at(
@@ -136,7 +150,7 @@ def bound_at(
     duals: Float[Array, " rows"],
     boxes: tuple[Box, ...],
 ) -> list[Float[Array, ""]]:
-    """For each box, a objective that no point in it exceeds, with an allowance for rounding."""
+    """For each box, an objective that no point in it exceeds, with an allowance for rounding."""
     reduced = objective - dot(duals, matrix)
     levels = reduce_together(
         sums=[reduced * jnp.where(reduced > 0, box.upper, box.lower) for box in boxes]
@@ -146,19 +160,50 @@ def bound_at(
     return [jnp.where(jnp.isfinite(level + error), level + error, jnp.inf) for level in levels]
 
 
+def bounding_duals(progress: Progress) -> Float[Array, " rows"]:
+    """The duals that give the best bound so far."""
+    return progress.basis.duals + RAY_LENGTH * progress.ray
+
+
+def is_infeasible(progress: Progress) -> Bool[Array, ""]:
+    return (progress.ray != 0).any()
+
+
+def _resting(
+    box: Box, side: Float[Array, " columns"], point: Float[Array, " columns"]
+) -> Float[Array, " columns"]:
+    """The point with each variable outside the basis at its bound."""
+    return jnp.where(side == 0, point, jnp.where(side > 0, box.upper, box.lower))
+
+
+def _basic_values(
+    matrix: Float[Array, "rows columns"], box: Box, basis: Basis
+) -> tuple[Float[Array, " rows"], Float[Array, " rows"], Float[Array, " rows"]]:
+    """Each one's value, its excess over its bounds beyond rounding, and its row's length."""
+    residual, at = dot(matrix, basis.point), basis.columns
+    values = basis.point[at] - dot(basis.inverse, residual)
+    excess = values - jnp.clip(values, box.lower[at], box.upper[at])
+    lengths = jnp.sqrt(jnp.sum(basis.inverse**2, axis=1))
+    return values, jnp.where(jnp.abs(excess) > noise_of(lengths), excess, 0), lengths
+
+
+def _leaving_row(matrix: Float[Array, "rows columns"], box: Box, basis: Basis) -> list[Array]:
+    """By dual steepest edge: its place, its excess, its length and its variable."""
+    _, excess, lengths = _basic_values(matrix, box, basis)
+    return at_largest(jnp.abs(excess) / jnp.maximum(lengths, 1e-9), excess, lengths, basis.columns)
+
+
 def _last_cost(
     costs: Float[Array, " columns"], capacity: Float[Array, " columns"], needed: Float[Array, ""]
 ) -> Float[Array, ""]:
     """The cost at which the cheapest variables make up what is needed, or the flips run out."""
-    cost = following = -reduce_together(maxima=[-costs])[0]
+    last = cost = -reduce_together(maxima=[-costs])[0]
     for _ in range(FLIPS):
         passed = costs <= cost
         made, following = reduce_together(
             sums=[jnp.where(passed, capacity, 0)], maxima=[jnp.where(passed, -jnp.inf, -costs)]
         )
-        cost = jnp.where((made < needed) & (-following < DEAREST), -following, cost)
-    return cost
-
-
-def is_infeasible(progress: Progress) -> Bool[Array, ""]:
-    return (progress.ray != 0).any()
+        # Each pass needs only the one before, so that a GPU decides once, after all of them.
+        cost = -following
+        last = jnp.where((made < needed) & (cost < DEAREST), cost, last)
+    return last

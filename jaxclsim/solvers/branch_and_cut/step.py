@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxclsim.solvers.branch_and_cut import cuts, newton
 from jaxclsim.solvers.branch_and_cut import tree as trees
+from jaxclsim.solvers.branch_and_cut.goal import goal_of
 from jaxclsim.solvers.branch_and_cut.moves import Move, choose_move
 from jaxclsim.solvers.branch_and_cut.node import Node, solve_relaxation
 from jaxclsim.solvers.branch_and_cut.rounding import Rounding, round_weights
@@ -21,7 +22,7 @@ def step(task: Task, state: State) -> State:
     rounding = round_weights(task, state, node)
     state = update_incumbent(task, state, node, rounding)
     move = choose_move(task, state, node, rounding)  # cut, branch, split the boundary, or backtrack
-    return finish_if_done(task, apply_move(state, node, move), node, rounding)
+    return apply_move(state, node, move)
 
 
 def update_incumbent(task: Task, state: State, node: Node, rounding: Rounding) -> State:
@@ -49,24 +50,20 @@ def apply_move(state: State, node: Node, move: Move) -> State:
         tree=tree,
         margin=move.margin,
         stalled=move.stalled,
-        steps=state.steps + 1,
     )
 
 
-def finish_if_done(task: Task, state: State, node: Node, rounding: Rounding) -> State:
+def finish_if_done(task: Task, state: State) -> State:
     """End the phase with its tree or its steps. The second follows if nothing was feasible."""
-    tree, goal, is_feasible = state.tree, node.goal, state.incumbent.violation == 0
+    tree, goal, is_feasible = state.tree, goal_of(task, state), state.incumbent.violation == 0
     has_ended = tree.is_exhausted | (goal.spent >= 1)
     has_ended |= state.seeks_clsim & (is_feasible | (goal.threshold >= 1))
     changes_phase = has_ended & ~state.seeks_clsim & ~is_feasible & ~task.is_deep
-    # The first portfolio within the other limits sets the threshold, and so the boundary.
-    restarts = changes_phase | (state.seeks_clsim & rounding.is_first_within_limits)
+    root = trees.root(tree.fixed.size, jnp.full_like(tree.bound, jnp.inf))
     return state._replace(
-        tree=choose(
-            restarts, trees.root(tree.fixed.size, jnp.full_like(tree.bound, jnp.inf)), tree
-        ),
-        bound=jnp.where(state.seeks_clsim | state.done, state.bound, tree.whole_bound),
+        tree=choose(changes_phase, root, tree),
+        bound=jnp.where(state.seeks_clsim, state.bound, tree.whole_bound),
         seeks_clsim=state.seeks_clsim | changes_phase,
         steps=jnp.where(changes_phase, 0, state.steps),
-        done=state.done | (has_ended & ~changes_phase),
+        done=has_ended & ~changes_phase,
     )

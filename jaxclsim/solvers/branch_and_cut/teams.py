@@ -32,8 +32,8 @@ def share(
     pairs = _pair(is_on & done, ~done & (levels < team.tree.depth))
     takes, gives = pairs.any(axis=1), pairs.any(axis=0)
     source = jnp.where(takes, jnp.sum(pairs * lanes[None], axis=1, dtype=jnp.int32), lanes)
-    team, levels = _of_lanes((team, levels), source)
-    tree = jax.vmap(_divide)(team.tree, levels, takes, gives, bound)
+    # Only the tree moves, since any basis is a valid start and every cut holds everywhere.
+    tree = jax.vmap(_divide)(*_of_lanes((team.tree, levels), source), takes, is_copy, gives, bound)
 
     done &= ~takes
     has_ended = jnp.where(is_on, done.all(), done)
@@ -53,12 +53,13 @@ def _divide(
     tree: trees.Tree,
     level: Int[Array, ""],
     takes: Bool[Array, ""],
+    is_copy: Bool[Array, ""],
     gives: Bool[Array, ""],
     finished: Float[Array, ""],
 ) -> trees.Tree:
     """One lane's part of a busy lane's tree. `finished` bounds what an idle lane has searched."""
-    taken = trees.subtree(tree, level)._replace(closed=finished)
-    return choose(takes, taken, trees.without(tree, jnp.where(gives, level, -1)))
+    taken = trees.subtree(tree, jnp.where(takes, level, -1))._replace(closed=finished)
+    return choose(takes | is_copy, taken, trees.without(tree, jnp.where(gives, level, -1)))
 
 
 def _of_lanes(values: tuple, lanes: Int[Array, " lanes"]) -> tuple:

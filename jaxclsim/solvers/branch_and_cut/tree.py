@@ -17,7 +17,8 @@ SPLITS = 24
 class Branch(NamedTuple):
     number: Int[Array, ""]
     """That of an asset or a split, or -1 for none."""
-    choice: Int[Array, ""]
+    choices: Int[Array, " branches"]
+    """The side that each would take first."""
     mark: Float[Array, ""]
     """Where a split lies on the boundary."""
 
@@ -48,8 +49,7 @@ class Tree(NamedTuple):
         """The first and the last position on the boundary that the node covers."""
         kept = self.choice[-SPLITS:]
         ends = jnp.where(kept > 0, self.marks, 0), jnp.where(kept < 0, -self.marks, -1)
-        first, last = reduce_together(maxima=ends)
-        return jnp.stack([first, -last])
+        return jnp.stack([ends[0].max(), -ends[1].max()])
 
     @property
     def is_exhausted(self) -> Bool[Array, ""]:
@@ -75,10 +75,10 @@ def tighten(tree: Tree, bound: Float[Array, ""]) -> Tree:
 
 def descend(tree: Tree, branch: Branch) -> Tree:
     """Take one side of a branch, if there is one."""
-    number, choice, mark = branch
+    number, choices, mark = branch
     here = jnp.arange(tree.choice.size, dtype=jnp.int32) == number
     return tree._replace(
-        choice=jnp.where(here, choice, tree.choice),
+        choice=jnp.where(here, choices, tree.choice),
         level=jnp.where(here, tree.depth, tree.level),
         other=jnp.where(here, tree.bound, tree.other),
         marks=jnp.where(here[-SPLITS:], mark, tree.marks),

@@ -15,10 +15,10 @@ ROWS, COLUMNS = 4, 15
 def bounds_on_the_way(matrix, objective, box):
     def turn(progress, _):
         progress = simplex.pivot(matrix, box, progress)
-        duals = progress.basis.duals + 1e6 * progress.ray
+        duals = simplex.bounding_duals(progress)
         return progress, simplex.bound_at(matrix, objective, duals, (box,))[0]
 
-    first = simplex.price(matrix, objective, simplex.first_basis(matrix))
+    first = simplex.price(matrix, objective, box, simplex.first_basis(matrix))
     last, bounds = jax.lax.scan(turn, first, length=40)
     return bounds, simplex.locate(matrix, box, last.basis)[0].point
 
