@@ -47,11 +47,10 @@ def packed_loop(times: int, step: Callable[[T], T], start: T, apart: Array) -> T
 
     def unpack(carry: tuple[Array, Array]) -> T:
         small = _unpacked(carry[1], leaves[:at] + leaves[at + 1 :])
-        return structure.unflatten([*small[:at], carry[0], *small[at:]])
+        return jax.tree.unflatten(structure, [*small[:at], carry[0], *small[at:]])
 
-    return unpack(
-        loops.fori_loop(0, times, lambda _, carry: pack(step(unpack(carry))), pack(start))
-    )
+    last = loops.fori_loop(0, times, lambda _, carry: pack(step(unpack(carry))), pack(start))
+    return unpack(last)
 
 
 def _packed(values: object) -> Float[Array, " size"]:
@@ -63,7 +62,5 @@ def _packed(values: object) -> Float[Array, " size"]:
 def _unpacked(vector: Float[Array, " size"], like: T) -> T:
     leaves, structure = jax.tree.flatten(like)
     parts = jnp.split(vector, list(accumulate(leaf.size for leaf in leaves))[:-1])
-    pairs = zip(parts, leaves, strict=True)
-    return structure.unflatten(
-        [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in pairs]
-    )
+    shaped = [a.reshape(b.shape).astype(b.dtype) for a, b in zip(parts, leaves, strict=True)]
+    return jax.tree.unflatten(structure, shaped)

@@ -1,8 +1,9 @@
-"""Batches of mixed problems on one market: easy, hard and infeasible ones, all with K = 10."""
+"""Batches of problems on one market: a mix of easy, hard and infeasible ones, or only hard ones."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 import jaxclsim as jc
@@ -35,7 +36,7 @@ def mixed(
     risks: tuple[str, ...] = (),
     seed: int = 0,
 ) -> Mixed:
-    """Ideals (m/2, m, 2m), levels, least weights and limits on risk, each drawn evenly.
+    """Ideals (m/2, m, 2m), levels, least weights and limits on risk, each drawn evenly. K is 10.
 
     The first problems are the same whatever the count.
     """
@@ -53,4 +54,30 @@ def mixed(
     settings = {"measure": measure, "closeness_weight": closeness_weight, "min_clsim": 0.5}
     problem = wish_problem(returns, (0.5, 1, 2), **settings)
     fields["ideal"] = np.outer(fields["ideal"], problem.ideal)
+    return Mixed(problem, fields)
+
+
+def tight(returns: Returns, count: int, seed: int = 0) -> Mixed:
+    """From 5 to 30 holdings and at most two more. Their least weights take 50% to 98% in all.
+
+    The threshold lies 98% to 99.9% of the way from the CLSIM of the best score to the highest.
+    """
+    draws = np.random.default_rng(seed).random((count, 7))
+    size, room, least, most, mode, weight, level = draws.T
+    fewest = 5 + (min(26, returns.shape[1] // 3) * size).astype(int)
+    problem = wish_problem(returns, (0.5, 1, 2), min_clsim=0.5)
+    fields = {
+        "min_assets": fewest,
+        "max_assets": fewest + (3 * room).astype(int),
+        "min_weight": (0.5 + 0.48 * least) / fewest,
+        "max_weight": np.minimum(1.2 * 5**most / fewest, 1),
+        "ideal": np.outer(0.0002 + 0.0024 * mode, problem.ideal),
+        "closeness_weight": np.array([0.3, 0.5, 0.8, 1])[(4 * weight).astype(int)],
+    }
+    keys = jax.random.split(jax.random.key(seed), count)
+    lowest, highest = (
+        jc.solve_many(keys, problem, **fields, min_clsim=np.full(count, end)).clsim
+        for end in (0, 1)
+    )
+    fields["min_clsim"] = lowest + (0.98 + 0.019 * level) * np.float64(highest - lowest)
     return Mixed(problem, fields)

@@ -2,7 +2,7 @@
 
 import argparse
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,23 +72,29 @@ def false_claims(case: Case, found: jc.Solution) -> list[str]:
     return [claim for claim, false in claims.items() if false]
 
 
-def assess(drawn: Iterator[jc.Problem], time_limit: float) -> dict[str, object]:
+def audit(
+    answers: Iterable[tuple[jc.Problem, jc.Solution]], time_limit: float, sample: int
+) -> dict[str, object]:
+    """The exact solver checks the first `sample` answers, and each that ends without a proof."""
     counts, gaps = Counter[str](), [0.0]
-    for index, problem in enumerate(drawn):
-        case, found = Case(problem, jc.solve_exact(problem, time_limit)), jc.solve(KEY, problem)
+    for index, (problem, found) in enumerate(answers):
+        is_checked = index < sample or not proved(found)
+        exact = jc.solve_exact(problem, time_limit) if is_checked else found
+        claims = false_claims(Case(problem, exact), found)
         facts = {
             "problems": True,
-            "infeasible": case.exact.status == jc.Status.INFEASIBLE,
-            "exact proved": proved(case.exact),
             "ga proved": proved(found),
-            "missed": case.exact.feasible and not found.feasible,
-            "false claims": bool(false_claims(case, found)),
+            "infeasible": exact.status == jc.Status.INFEASIBLE,
+            "checked": is_checked,
+            "exact proved": is_checked and proved(exact),
+            "missed": exact.feasible and not found.feasible,
+            "false claims": bool(claims),
         }
         counts.update({name: int(fact) for name, fact in facts.items()})
-        if facts["false claims"]:
-            print(f"Problem {index} has false claims: {false_claims(case, found)}", flush=True)
-        if case.exact.feasible and found.feasible:
-            gaps.append(true_gap(problem, case.exact.objective, float(found.objective)))
+        if claims:
+            print(f"Problem {index} has false claims: {claims}", flush=True)
+        if exact.feasible and found.feasible:
+            gaps.append(true_gap(problem, float(exact.objective), float(found.objective)))
     return {**counts, "worst gap": f"{max(gaps):.3%}"}
 
 
@@ -103,6 +109,9 @@ def main() -> None:
     parser.add_argument("--measures", nargs="+", default=MEASURES, choices=MEASURES)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for HiGHS a problem")
+    parser.add_argument(
+        "--sample", type=int, help="how many proved answers it checks; by default all"
+    )
     given = parser.parse_args()
     begin()
 
@@ -111,7 +120,9 @@ def main() -> None:
     for measure in given.measures:
         for kind in given.kinds:
             drawn = problems(markets, shape, range(first, first + given.count), measure, kind)
-            rows[f"{measure}, {kind}"] = row = assess(drawn, given.time_limit)
+            answers = ((problem, jc.solve(KEY, problem)) for problem in drawn)
+            row = audit(answers, given.time_limit, given.sample or given.count)
+            rows[f"{measure}, {kind}"] = row
             print(f"{measure}, {kind}, from seed {first}: {row}", flush=True)
             first += given.count
     show("measure and limits", rows)

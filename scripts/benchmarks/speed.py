@@ -128,8 +128,9 @@ def proofs(returns: Returns, count: int, sample: int, limit: float) -> dict[str,
         for weight in (1, 0.8):
             batch = mixed(returns, count, name, weight)
             found, times, compiling = measure(in_lanes(batch), count, repeats=1)
-            few = sample if weight == 1 else max(sample // 4, 1)
-            peer, cases = highs_time(batch, few, limit), cases_of(batch, few, limit)
+            # Below a weight of 1 the peer is so slow that a few problems show it.
+            peer = highs_time(batch, max(sample // (2 if weight == 1 else 8), 1), limit)
+            cases = cases_of(batch, sample, limit)
             rows[f"{name}, w = {weight}"] = (
                 row_of(found, times, compiling, peer)
                 | checked(cases, found)
@@ -169,7 +170,7 @@ def main() -> None:
     if "batch" in given.parts:
         rows |= batches(returns, given.runs, given.sample, given.seconds)
     if "proofs" in given.parts:
-        rows |= proofs(returns, given.runs // 4, max(given.sample // 8, 1), given.seconds)
+        rows |= proofs(returns, given.runs // 4, max(given.sample // 4, 1), given.seconds)
     if "gradient" in given.parts:
         gradient(returns, given.runs // 4)
     sys.exit(int(any(row["false claims"] for row in rows.values())))

@@ -43,6 +43,24 @@ def test_a_feasible_rounding_does_not_end_the_search(market):
     assert found.status == jc.Status.OPTIMAL and found.objective == pytest.approx((5 + 1.8) / 2)
 
 
+def test_the_example_in_the_manual_ends_as_worked_by_hand():
+    scores, areas = np.full(20, 2.0), np.zeros(20)
+    scores[:3], areas[:3] = [5, 3, 2], [0.4, 0.1, -0.3]
+    problem = jc.Problem(
+        returns=np.tile(areas, (2, 1)),
+        expected_returns=scores,
+        ideal=np.zeros(2),
+        min_clsim=0.8,
+        closeness_weight=1,
+        min_assets=2,
+        min_weight=np.r_[np.full(3, 0.3), np.zeros(17)],
+        max_weight=np.r_[np.full(3, 0.7), np.zeros(17)],
+    )
+    found = jc.solve(KEY, problem)
+    assert found.status == jc.Status.OPTIMAL and found.objective == pytest.approx(4.1)
+    np.testing.assert_allclose(found.weights[:3], [0.7, 0, 0.3], atol=1e-6)
+
+
 def test_the_search_stops_at_a_proof_unless_told_not_to(make):
     early, full = (jc.solve(KEY, make(), jc.GA(stop_gap=gap)) for gap in (1e-4, None))
     assert (early.generations, full.generations) == (0, 300)

@@ -101,11 +101,8 @@ def _released(
     reduced: Float[Array, " variables"],
 ) -> tuple[Float[Array, " variables"], Bool[Array, " variables"]]:
     """The point put back in its box, and the variables that may move: at most one an asset."""
-    size, assets, inside = (
-        relaxation.objective.size,
-        relaxation.objective.shape[1],
-        jnp.clip(point, *box),
-    )
+    size, assets = relaxation.objective.size, relaxation.objective.shape[1]
+    inside = jnp.clip(point, *box)
     # A weight that has left its segment stops at the end of it only if its cost changes there.
     kinked = reduced[:assets] - reduced[size - assets : size] > LEAST_REDUCED_COST
     weights = jnp.where(kinked, weights_of(relaxation, inside), weights_of(relaxation, point))

@@ -17,6 +17,10 @@ from jaxclsim.solvers.reductions import at_largest, reduce_together
 
 # A cut must be broken by this many times the rounding noise, or no pivot would follow it.
 LEAST_DEPTH = 1.5
+# A limit whose cuts have a smaller dual between them does not bind.
+LEAST_DUAL = 1e-5
+# A split leaves this share of its interval on either side at least, so that both parts are shorter.
+LEAST_PART = 1e-3
 
 
 class Cut(NamedTuple):
@@ -46,7 +50,7 @@ class Pool(NamedTuple):
 
 
 class Region(NamedTuple):
-    """What a interval of the boundary allows the two distances, in the program's units."""
+    """What an interval of the boundary allows the two distances, in the relaxation's units."""
 
     boundary: Boundary
     first: Float[Array, " 2"]
@@ -164,7 +168,7 @@ def blends(
     shares = jnp.maximum(-rows[:, segments * assets :][:, : relaxation.units.size], 0)
     total = dot(duals, shares)
     owners = jnp.where(shares > 0, duals[:, None], 0)
-    factor = jnp.where(total > 1e-5, relaxation.units / jnp.maximum(total, 1e-5), 0)
+    factor = jnp.where(total > LEAST_DUAL, relaxation.units / jnp.maximum(total, LEAST_DUAL), 0)
     for at in instance.quadratic_limits.values():
         factor = factor.at[at].set(0)
     return factor[:, None] * dot(owners.T, rows[:, :assets])
@@ -177,9 +181,5 @@ def split_mark(
     boundary, (first, last) = region.boundary, interval
     span = boundary.end - boundary.start
     level = (1 / (1 + distances) - boundary.start) / jnp.where(span != 0, span, 1)
-    inset = (last - first) / 1000
-    return jnp.clip(
-        (jnp.clip(level[0], first, last) + jnp.clip(level[1], first, last)) / 2,
-        first + inset,
-        last - inset,
-    )
+    level, inset = jnp.clip(level, first, last), LEAST_PART * (last - first)
+    return jnp.clip((level[0] + level[1]) / 2, first + inset, last - inset)

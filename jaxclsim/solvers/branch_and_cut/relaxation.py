@@ -2,7 +2,7 @@
 
 Each weight is cut into segments at its lower bound and at its previous weight. Filling the first
 segment counts the asset as held, so the program may hold a part of an asset. After the segments
-come a ceiling on each gauge, which cuts tie to the weights, and the value of each row.
+come a ceiling on each convex limit, which cuts tie to the weights, and the value of each row.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxclsim.model.checks import ROUNDING
 from jaxclsim.solvers.instance import Instance
 
 # Rows for cuts. Under `area` at most four bind; otherwise about one for each asset held.
@@ -18,6 +19,12 @@ FEW_CUTS, MANY_CUTS = 5, 29
 CUT_RANGE = 4.0
 # The row that asks for enough holdings.
 COUNT_ROW = 1
+# No row's value reaches this, since the weights add up to 1 and no coefficient is larger.
+BEYOND_REACH = 1.01
+# A limit that reads less for every asset is taken for 0, and is not magnified.
+LEAST_UNIT = 1e-6
+# Scores that differ by a smaller share of their size differ by little more than rounding.
+LEAST_SPREAD = 1e-3
 
 
 class Relaxation(NamedTuple):
@@ -29,9 +36,9 @@ class Relaxation(NamedTuple):
     least: Float[Array, " rows"]
     most: Float[Array, " rows"]
     units: Float[Array, " convex"]
-    """What each gauge is divided by."""
+    """What each convex limit is divided by."""
     cost: Float[Array, " convex"]
-    """What each gauge's ceiling takes from the objective."""
+    """What each convex limit's ceiling takes from the objective."""
     offset: Float[Array, ""]
     scale: Float[Array, ""]
     floor: Float[Array, ""]
@@ -56,14 +63,14 @@ def relax(instance: Instance) -> Relaxation:
         (ends <= lower[None]) & counted[None], unit / jnp.maximum(lower, unit)[None], 0
     )
     rows: list[tuple[Array, Any, Any]] = [(jnp.ones_like(values), 1, 1)]
-    rows.append((counts, instance.required.astype(dtype) * unit, 1.01))
+    rows.append((counts, instance.required.astype(dtype) * unit, BEYOND_REACH))
     narrowest = jnp.where(upper > 0, upper, 1).min()
-    most = jnp.minimum(instance.allowed.astype(dtype) * narrowest * (1 + 1e-6), 1.01)
+    most = jnp.minimum(instance.allowed.astype(dtype) * narrowest * (1 + ROUNDING), BEYOND_REACH)
     rows.append((narrowest / jnp.maximum(upper, narrowest), 0, most))
     if problem.groups is not None:
         rows += zip(problem.groups, problem.group_min, problem.group_max, strict=True)
 
-    # Measured from the K-th best asset, just the best K objective, which is a good first basis.
+    # Measured from the K-th best asset, just the best K gain, which is a good first basis.
     ranked = jnp.sort(jnp.where(upper > 0, values, values.min()))
     offset = ranked[-jnp.maximum(instance.required, 1)]
     objective = jnp.broadcast_to(values - offset, ends.shape)
@@ -72,12 +79,13 @@ def relax(instance: Instance) -> Relaxation:
         objective -= problem.trading_cost[None] * buying
         offset -= jnp.sum(problem.trading_cost * previous)
         if problem.max_turnover is not None:
-            rows.append((buying, -1.01, jnp.minimum(problem.max_turnover - previous.sum(), 1.01)))
+            most = jnp.minimum(problem.max_turnover - previous.sum(), BEYOND_REACH)
+            rows.append((buying, -BEYOND_REACH, most))
     # A risk that is minimised takes the place of all that.
-    units, usual = jnp.maximum(instance.reach, 1e-6), problem.minimised < 0
+    units, usual = jnp.maximum(instance.reach, LEAST_UNIT), problem.minimised < 0
     objective, offset = jnp.where(usual, objective, 0), jnp.where(usual, offset, 0)
     cost = jnp.pad(instance.minimised * units[2:], (2, 0))
-    scale = jnp.maximum(jnp.ptp(objective) + cost.sum(), 1e-3 * jnp.abs(offset))
+    scale = jnp.maximum(jnp.ptp(objective) + cost.sum(), LEAST_SPREAD * jnp.abs(offset))
     scale = jnp.where(scale > 0, scale, 1)
     return Relaxation(
         breaks=breaks,
@@ -96,7 +104,8 @@ def relax(instance: Instance) -> Relaxation:
 
 def first_matrix(instance: Instance, relaxation: Relaxation) -> Float[Array, "rows columns"]:
     """The program's rows, then ones that never bind, for cuts."""
-    cuts = min(MANY_CUTS, relaxation.objective.shape[1] + 6) if instance.is_curved else FEW_CUTS
+    assets = relaxation.objective.shape[1]
+    cuts = min(MANY_CUTS, assets + FEW_CUTS + 1) if instance.is_curved else FEW_CUTS
     idle = jnp.broadcast_to(-CUT_RANGE / 2 * relaxation.rows[:1], (cuts, relaxation.objective.size))
     body = jnp.pad(jnp.concatenate([relaxation.rows, idle]), ((0, 0), (0, relaxation.units.size)))
     return jnp.concatenate([body, -jnp.eye(len(body), dtype=body.dtype)], axis=1)

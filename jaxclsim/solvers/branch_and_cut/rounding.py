@@ -17,8 +17,9 @@ from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tag
 
 # A weight this near to 0 or to its lower bound is there, but for rounding.
 INTEGER_TOLERANCE = 3e-6
-# Large holdings are branched on first, though less so where a quadratic limit spreads the weights.
-SIZE_PRIORITY, QUADRATIC_SIZE_PRIORITY = 1, 0.3
+# The first pass branches on large holdings first, which settles most problems soonest. It is the
+# wrong order for many of those that it leaves open, so the second goes by the fraction alone.
+SIZE_PRIORITY, DEEP_SIZE_PRIORITY = 0.3, 0.0
 
 
 class Rounding(NamedTuple):
@@ -44,7 +45,7 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
     lower, upper = instance.problem.min_weight, instance.problem.max_weight
     tolerance = jnp.where(lower > 0, jnp.minimum(INTEGER_TOLERANCE, lower / 100), INTEGER_TOLERANCE)
     fraction = jnp.where(fixed == 0, jnp.minimum(point, lower - point), 0)
-    priority = QUADRATIC_SIZE_PRIORITY if instance.quadratic_limits else SIZE_PRIORITY
+    priority = jnp.where(task.is_deep, DEEP_SIZE_PRIORITY, SIZE_PRIORITY).astype(point.dtype)
     held = (fixed > 0) | (point > jnp.maximum(lower / 2, tolerance))
     count, most_fractional, largest = reduce_together(
         sums=[held],

@@ -25,7 +25,7 @@ GROWTH, NOTABLE_FALL = 4, 1.2
 SMALLEST = 1e-7
 # For a node that gives no portfolio it doubles, from the first. A larger leap could empty the node.
 # Beyond the second it is not what keeps the point from being feasible.
-RAISED_FROM, RAISED_TO = 3e-6, 1e-3
+RAISED_FROM, RAISED_TO = 1e-6, 1e-3
 
 
 class SafetyMargin(NamedTuple):

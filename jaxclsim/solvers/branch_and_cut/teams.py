@@ -33,7 +33,8 @@ def share(
     takes, gives = pairs.any(axis=1), pairs.any(axis=0)
     source = jnp.where(takes, jnp.sum(pairs * lanes[None], axis=1, dtype=jnp.int32), lanes)
     # Only the tree moves, since any basis is a valid start and every cut holds everywhere.
-    tree = jax.vmap(_divide)(*_of_lanes((team.tree, levels), source), takes, is_copy, gives, bound)
+    tree, levels = _of_lanes((team.tree, levels), source)
+    tree = jax.vmap(_divide)(tree, levels, takes, is_copy, gives, bound)
 
     done &= ~takes
     has_ended = jnp.where(is_on, done.all(), done)

@@ -50,3 +50,24 @@ def test_nested_vmaps_become_one_batch_that_copies_nothing_shared():
     found = jax.vmap(jax.vmap(one, (None, 0)), (0, None))(jnp.arange(2.0), jnp.arange(3.0))
     np.testing.assert_array_equal(found, [[7, 8, 9], [17, 18, 19]])
     assert seen[-1] == ((2, 3), [(2, 1), (1, 3), (1, 1, 7)])
+
+
+@pytest.mark.parametrize("lanes", [4, 64])
+def test_a_team_of_lanes_takes_one_run_at_a_time(lanes):
+    def pooled(totals):
+        return jnp.repeat(totals.reshape(-1, 4).sum(axis=1), 4)
+
+    def share(states):
+        done, total, length = states
+        return (done, jnp.where(done == length, pooled(total), total), length), done == length
+
+    work = Work(
+        start=lambda length, _: (0 * length, 0 * length, length),
+        advance=lambda length, state: ((state[0] + 1, state[1] + 1, length), False),
+        answer=lambda _, state: state[1],
+        share=share,
+    )
+    lengths = jnp.asarray(np.random.default_rng(0).integers(1, 9, 100))
+    runs, widths = Runs(lengths, (100,)), widths_of(lanes, 100)
+    found = work_through(work, runs, lengths > 2, 0 * lengths, widths, team=4)
+    np.testing.assert_array_equal(found, np.where(lengths > 2, 4 * lengths, 0))
