@@ -19,8 +19,6 @@ from jaxclsim.solvers.reductions import at_largest, reduce_together
 LEAST_DEPTH = 1.5
 # A limit whose cuts have a smaller dual between them does not bind.
 LEAST_DUAL = 1e-5
-# A split leaves this share of its interval on either side at least, so that both parts are shorter.
-LEAST_PART = 1e-3
 
 
 class Cut(NamedTuple):
@@ -101,17 +99,12 @@ def place_cut(
     cut: Cut,
     depth: Float[Array, ""],
     wanted: Bool[Array, ""],
-    duals: Float[Array, " rows"],
 ) -> Placement:
-    """Find a cut the place of the slackest one that does not bind, if it is deeper than rounding.
-
-    A row with one of the `duals` is the last to go.
-    """
+    """Give a cut that is deeper than rounding the place of the slackest one that does not bind."""
     rows, columns = pool.matrix.shape
     first, index = columns - rows, jnp.arange(rows, dtype=jnp.int32)
     spare = basis.columns >= first + len(relaxation.rows)
-    room = box.upper - basis.point - jnp.pad(2 * CUT_RANGE * jnp.sign(duals), (first, 0))
-    room = jnp.where(spare, room[basis.columns], -jnp.inf)
+    room = jnp.where(spare, (box.upper - basis.point)[basis.columns], -jnp.inf)
     place, column = at_largest(room, basis.columns)
     row = column - first
     own = (index == row).astype(room.dtype)
@@ -174,12 +167,11 @@ def blends(
     return factor[:, None] * dot(owners.T, rows[:, :assets])
 
 
-def split_mark(
+def position_of(
     region: Region, interval: Float[Array, " 2"], distances: Float[Array, " 2"]
 ) -> Float[Array, ""]:
-    """A position whose two new chords both exclude the distances, well inside the interval."""
-    boundary, (first, last) = region.boundary, interval
-    span = boundary.end - boundary.start
-    level = (1 / (1 + distances) - boundary.start) / jnp.where(span != 0, span, 1)
-    level, inset = jnp.clip(level, first, last), LEAST_PART * (last - first)
-    return jnp.clip((level[0] + level[1]) / 2, first + inset, last - inset)
+    """Where in the interval some distances lie: between the positions that allow each of them."""
+    start, end = region.boundary
+    levels = (1 / (1 + distances) - start) / jnp.where(end != start, end - start, 1)
+    levels = jnp.clip(levels, interval[0], interval[1])
+    return (levels[0] + levels[1]) / 2

@@ -18,7 +18,8 @@ GAP_USED = 0.98
 # A node is given up, and its bound kept, after this many steps with no move, or two once solved.
 MOST_STALLED = 100
 # With an asset held in part, violations below these are left to the branches, which move the point.
-SLIGHT_CUT, SLIGHT_SPLIT = 1e-3, 0.02
+# Branches do less for the distances of the other measures than for those of `area`.
+SLIGHT_CUT, SLIGHT_SPLIT, SLIGHT_AREA_SPLIT = 1e-3, 0.004, 0.02
 
 
 class Move(NamedTuple):
@@ -51,9 +52,9 @@ def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Mov
     )
 
     separation = separate(task, state, node, rounding)
-    slight = jnp.where(separation.splits, SLIGHT_SPLIT, SLIGHT_CUT * float(instance.is_curved))
+    slight_split = SLIGHT_AREA_SPLIT if instance.problem.measure == "area" else SLIGHT_SPLIT
+    slight = jnp.where(separation.splits, slight_split, SLIGHT_CUT * float(instance.is_curved))
     separates = is_ready & ~(rounding.is_fractional & (separation.violation < slight))
-    by_newton = state.is_newton_active
     cut = cuts.place_cut(
         relaxation,
         state.pool,
@@ -62,7 +63,6 @@ def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Mov
         separation.cut,
         separation.depth,
         separates & separation.cuts_off,
-        jnp.where(by_newton, jnp.maximum(iterate.duals, 0), 0),
     )
     splits = separates & separation.splits
     fixes = is_ready & rounding.is_fractional & (cut.row < 0) & ~splits
@@ -70,7 +70,7 @@ def choose_move(task: Task, state: State, node: Node, rounding: Rounding) -> Mov
 
     # A solved node whose point breaks a limit that no cut can enforce needs a wider margin.
     has_failed = iterate.is_optimal & ~is_pruned & ~has_moved & ~state.seeks_clsim
-    has_failed &= (by_newton | (separation.violation > 0)) & (portfolio.violation > 0)
+    has_failed &= (state.is_newton_active | (separation.violation > 0)) & (portfolio.violation > 0)
     is_settled = iterate.is_optimal | iterate.is_infeasible
     cost = jnp.where(state.seeks_clsim, 0, iterate.margin_cost * relaxation.scale)
     margin, has_changed = safety_margin.adapt(
@@ -116,8 +116,9 @@ def _branch(
     fixes: Bool[Array, ""],
     splits: Bool[Array, ""],
 ) -> Branch:
-    """A split goes first to the shorter part of the interval, whose chord is the tighter."""
-    tree, mark = state.tree, separation.mark
-    shorter = jnp.where(2 * mark > tree.interval[0] + tree.interval[1], 1, -1).astype(jnp.int32)
+    """A split halves the interval, and goes first to the half in which the point lies."""
+    tree = state.tree
+    middle = (tree.interval[0] + tree.interval[1]) / 2
+    half = jnp.where(separation.position > middle, 1, -1).astype(jnp.int32)
     number = jnp.where(splits, tree.fixed.size + tree.splits, jnp.where(fixes, rounding.asset, -1))
-    return Branch(number, jnp.where(splits, shorter, jnp.pad(rounding.choices, (0, SPLITS))), mark)
+    return Branch(number, jnp.where(splits, half, jnp.pad(rounding.choices, (0, SPLITS))), middle)

@@ -24,18 +24,14 @@ BINDING_CUTS, LEAST_DUAL = 6, 1e-5
 TRIES, WAIT = 12, 12
 # After its first two steps, moving this much of the budget in one weight means that it diverges.
 FIRST_STEPS, DIVERGING_MOVE = 2, 0.2
-# A large dual that grows this fast is on its way to prove the node empty, and is given the time.
-LARGE_DUAL, DUAL_GROWTH = 10, 1.7
-# A step may divide or multiply a curvature by these, since the duals behind it overshoot.
-CURVATURE_FALL, CURVATURE_RISE = 3.0, 10.0
-# With less curvature the limit no longer binds, and the node is a linear program.
-LEAST_CURVATURE = 1e-3
 # Concentration is linear below the least weight. Without this share of the curvature there, a step
 # would throw those segments from end to end.
 LINEAR_SEGMENT_CURVATURE = 0.4
 # By so much may a settled point be out of bounds, and a cut must be broken by more.
 TOLERANCE = 1e-6
 CUT_NOISE = 1.5 * TOLERANCE
+# A limit counts as reading at least this, since at 0 its curvature is infinite.
+LEAST_READING = 1e-4
 # Bounds that no row reaches.
 UNBOUNDED = 1e3
 
@@ -97,11 +93,10 @@ def advance(
     guess = choose(has_moved, moved, _guess_of(basis, owners, is_linear))
 
     tangents, readings = _tangents(instance, relaxation, guess.point)
-    curvature = jnp.maximum(guess.duals[rows:], 0) / jnp.maximum(readings, 1e-4)
-    curvature = jnp.where(has_moved, _damped(curvature, newton.curvature), curvature)
+    curvature = jnp.maximum(guess.duals[rows:], 0) / jnp.maximum(readings, LEAST_READING)
     binding = jnp.sum(~is_linear & (basis.duals > LEAST_DUAL), dtype=jnp.int32)
     is_wanted = is_optimal & (binding >= BINDING_CUTS)
-    tries = _tries(relaxation, newton, guess, curvature, is_wanted)
+    tries = _tries(relaxation, newton, guess, is_wanted)
     advanced = Newton(guess, tangents, curvature, tries)
     return advanced, _quality(matrix, objective, boxes, bounds, advanced)
 
@@ -136,28 +131,13 @@ def _guess_of(
     )
 
 
-def _damped(
-    curvature: Float[Array, " quadratic"], old: Float[Array, " quadratic"]
-) -> Float[Array, " quadratic"]:
-    """A limit that had none may take a share of the others'."""
-    most = CURVATURE_RISE * old + old.sum() / CURVATURE_RISE
-    return jnp.clip(curvature, old / CURVATURE_FALL, most)
-
-
 def _tries(
-    relaxation: Relaxation,
-    old: Newton,
-    guess: Guess,
-    curvature: Float[Array, " quadratic"],
-    is_wanted: Bool[Array, ""],
+    relaxation: Relaxation, old: Newton, guess: Guess, is_wanted: Bool[Array, ""]
 ) -> Int[Array, ""]:
-    """The count that starts the method, and stops it when it diverges or is no longer needed."""
-    dual, old_dual = (each.duals[-curvature.size :].max() for each in (guess, old.guess))
-    proves_empty = dual > DUAL_GROWTH * jnp.maximum(old_dual, LARGE_DUAL)
+    """The count that starts the method, and stops it when it diverges or takes too long."""
     move = jnp.abs(guess.point - old.guess.point)[: relaxation.objective.size].max()
     goes_on = (old.tries < TRIES) & ((old.tries < FIRST_STEPS) | (move < DIVERGING_MOVE))
-    tries = jnp.where(goes_on, old.tries + (~proves_empty).astype(jnp.int32), -WAIT)
-    tries = jnp.where(curvature.max() < LEAST_CURVATURE, -1, tries)
+    tries = jnp.where(goes_on, old.tries + 1, -WAIT)
     return jnp.where(old.is_active, tries, old.tries + is_wanted.astype(jnp.int32))
 
 
@@ -208,7 +188,9 @@ def _concentration(
     above = jnp.where(is_linear, 0, segments).sum(axis=0)
     square = dot(above, above)
     limited = instance.minimised[risk] == 0
-    size = jnp.where(limited, instance.ceilings[risk], jnp.sqrt(jnp.maximum(square, 1e-8)))
+    size = jnp.where(
+        limited, instance.ceilings[risk], jnp.sqrt(jnp.maximum(square, LEAST_READING**2))
+    )
     slopes = jnp.where(is_linear, least[None], 2 * (least + above)[None])
     return (slopes + (size**2 - square)) / (2 * size), size
 

@@ -70,9 +70,7 @@ def relax(instance: Instance) -> Relaxation:
     if problem.groups is not None:
         rows += zip(problem.groups, problem.group_min, problem.group_max, strict=True)
 
-    # Measured from the K-th best asset, just the best K gain, which is a good first basis.
-    ranked = jnp.sort(jnp.where(upper > 0, values, values.min()))
-    offset = ranked[-jnp.maximum(instance.required, 1)]
+    offset = values.max()
     objective = jnp.broadcast_to(values - offset, ends.shape)
     if previous is not None:
         buying = jnp.where(ends <= previous[None], -1, 1).astype(dtype)

@@ -34,8 +34,8 @@ class Separation(NamedTuple):
     cuts_off: Bool[Array, ""]
     """Whether the cut is needed, and excludes the node's point."""
     splits: Bool[Array, ""]
-    mark: Float[Array, ""]
-    """Where to split the boundary."""
+    position: Float[Array, ""]
+    """Where along the boundary the point lies."""
     violation: Float[Array, ""]
     """By what share the worst limit is broken."""
 
@@ -68,7 +68,7 @@ def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separa
         depth=depth,
         cuts_off=~splits & (lacks_chord | (share > 0)) & (depth > noise),
         splits=splits,
-        mark=cuts.split_mark(region, state.tree.interval, rounding.readings[:2]),
+        position=cuts.position_of(region, state.tree.interval, rounding.readings[:2]),
         violation=violation,
     )
 
