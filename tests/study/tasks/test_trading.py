@@ -234,3 +234,13 @@ def test_a_rearranged_table_with_a_latecomer_gives_the_same_backtest(seed, lag):
     first, second = (walk(each, cost=0.002, lag=lag) for each in (prices, changed))
     pd.testing.assert_frame_equal(first.statistics, second.statistics, rtol=1e-5)
     pd.testing.assert_frame_equal(first.weights, second.weights, check_like=True, atol=1e-6)
+
+
+def test_a_halted_holding_still_counts_in_its_group_once_it_has_left_the_fit(still):
+    still["B"] *= 1.0000005 ** np.arange(len(still))
+    still.loc["2024-09-03":, "A"] = np.nan
+    groups = pd.DataFrame({"group": {"A": "Tech", "B": "Tech"}})
+    result = walk(still, model=ANY | {"assets": groups, "group_max": 0.5, "max_weight": 0.4})
+    tech = result.weights["me"].loc[["A", "B"], MONTH_ENDS[:3]]
+    assert list(tech.loc["A"]) == pytest.approx([0.4] * 3, abs=1e-3)
+    assert list(tech.sum()) == pytest.approx([0.5] * 3, abs=1e-5)
