@@ -11,14 +11,18 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.experimental import topologies
 from jaxtyping import Array
 
 import jaxclsim as jc
+from jaxclsim.market import simulated_prices
+from jaxclsim.solvers.batch import devices
 from scripts.benchmarks import kernels
 from scripts.benchmarks.harness import show
 
@@ -48,6 +52,7 @@ class Case(NamedTuple):
 
     function: Callable[..., Any]
     arguments: tuple
+    x64: bool = False
 
 
 def batch(solver: jc.GA | jc.PaperGA, assets: int, **fields: Any) -> Case:
@@ -61,6 +66,30 @@ def batch(solver: jc.GA | jc.PaperGA, assets: int, **fields: Any) -> Case:
     arrays = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in shapes]
     keys = jax.ShapeDtypeStruct((RUNS, 2), jnp.uint32)
     return Case(jax.vmap(run, (0, 0, 0, None, None)), (keys, *arrays))
+
+
+def study(task: Callable[..., Any], assets: int, **settings: Any) -> Case:
+    """The first program that a study would launch, with room for as many runs as the others."""
+
+    class Captured(Exception): ...
+
+    def launcher(_: Any, function: Callable[..., Any], label: str, common: Any) -> Any:
+        def launch(chunk: tuple, size: int, solver: Any) -> NoReturn:
+            runs = jax.tree.map(
+                lambda leaf: jax.ShapeDtypeStruct((RUNS, *leaf.shape[1:]), leaf.dtype),
+                (np.ones(1, bool), *chunk),
+            )
+            shared = jax.tree.map(jnp.asarray, (common, solver))
+            raise Captured(Case(function, (*runs, *shared), jax.enable_x64.value))
+
+        return launch
+
+    try:
+        with patch.object(devices, "launcher", launcher):
+            task(simulated_prices(assets, 2 * PERIODS), "single", **settings)
+    except Captured as captured:
+        return captured.args[0]
+    raise RuntimeError("The study launched nothing.")
 
 
 branch_and_cut = partial(batch, jc.GA(generations=0))
@@ -77,6 +106,10 @@ CASES: dict[str, Callable[[int], Case]] = {
     "evolution": partial(batch, jc.GA(nodes=0)),
     "evolution_volatility": partial(batch, jc.GA(nodes=0), max_volatility=0.01),
     "paper": partial(batch, jc.PaperGA()),
+    "backtest": partial(
+        study, jc.backtest, schedule={"window": PERIODS}, baselines={"optimized": False}
+    ),
+    "scenarios": partial(study, jc.scenarios),
 }
 
 
@@ -86,10 +119,11 @@ def compile_for(device: jax.Device, case: Case) -> jax.stages.Compiled:
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=place),
         case.arguments,
     )
-    # The library sizes its lanes for the default device.
-    with jax.default_device(device):
-        traced = jax.jit(case.function).trace(*arguments)
-    return traced.lower().compile()
+    with jax.enable_x64(case.x64):
+        # The library sizes its lanes for the default device.
+        with jax.default_device(device):
+            traced = jax.jit(case.function).trace(*arguments)
+        return traced.lower().compile()
 
 
 def figures(program: kernels.Block, memory: Any) -> dict[str, object]:

@@ -13,15 +13,42 @@ import jaxclsim as jc
 from jaxclsim.market import simulated_prices
 from scripts.benchmarks.harness import begin, show, timed
 
+FIRST_RUN = ["data=sp500", "investors=by_risk", "data.start=2013-01-01", "data.split=2018-01-01"]
+
+
+def seconds_for(settings: list[str], folder: str) -> float:
+    command = [sys.executable, "-m", "jaxclsim", *settings]
+    return timed(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))[
+        1
+    ].clock
+
+
+def first_runs(repeats: int) -> None:
+    """The README's first command and the backtest that it suggests, each with its own cache."""
+    rows = {}
+    for task in ("optimize", "backtest"):
+        settings, times = [*FIRST_RUN, f"task={task}", "compile_cache=cache"], []
+        for _ in range(repeats):
+            with tempfile.TemporaryDirectory() as folder:
+                times.append([seconds_for(settings, folder), seconds_for(settings, folder)])
+                programs = len(list(Path(folder, "cache").glob("*-cache")))
+        cold, warm = (f"{median(each):.1f}" for each in zip(*times, strict=True))
+        rows[task] = {"seconds, empty cache": cold, "again": warm, "programs compiled": programs}
+    show("task", rows)
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prices", nargs="?", type=Path, help="by default a simulated market")
+    parser.add_argument("--readme", action="store_true", help="time the README's commands instead")
     parser.add_argument("--assets", type=int, default=90, help="how many of its complete assets")
     parser.add_argument("--set", nargs="*", default=[], help="settings for every run")
     parser.add_argument("--repeats", type=int, default=3, help="times to take the median of")
     given = parser.parse_args()
     begin()
+    if given.readme:
+        first_runs(given.repeats)
+        return
 
     prices = jc.read_prices(given.prices) if given.prices else simulated_prices(given.assets, 1260)
     prices = prices.dropna(axis=1).iloc[:, : given.assets]
@@ -39,9 +66,7 @@ def main() -> None:
             for name, (table, cache, more) in runs.items():
                 table.to_csv(Path(folder, "prices.csv"))
                 settings = ["data.path=prices.csv", f"compile_cache={cache}", *given.set, *more]
-                command = [sys.executable, "-m", "jaxclsim", *settings]
-                run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
-                times[name].append(timed(run)[1].clock)
+                times[name].append(seconds_for(settings, folder))
     seconds = {name: median(each) for name, each in times.items()}
     rows = {
         name: {"seconds on the clock": f"{value:.1f}"}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxclsim.market.calendar.schedule import plan
 from jaxclsim.solvers.batch.padding import can_pad
@@ -51,20 +52,14 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
 
     others = [baselines.EQUAL, *(baselines.OPTIMIZED if comparison.optimized else ())]
     whose = names.repeat(len(seeds)).append(pd.Index(others))
-    accounts = pd.DataFrame(
-        {"investor": whose, "seed": np.append(np.tile(seeds, len(names)), [seeds[0]] * len(others))}
-    )
+    accounts = pd.DataFrame({"investor": whose, "seed": np.resize(seeds, len(whose))})
+    accounts.loc[len(whose) - len(others) :, "seed"] = seeds[0]
     traded = market.dates[[step.traded for step in steps]]
     runs, caps = _runs(walk.ledgers, accounts, traded, first.assets, schedule.cost)
     if "volatility" not in walk.groups[0][0].risks:
         del runs.table["max_volatility"]
     outcomes = _outcomes(walk.ledgers, accounts, runs.table)
-    paths = {
-        at: path
-        for each in walk.ledgers
-        for at, path in zip(each.watched, np.concatenate(each.paths).T, strict=True)
-    }
-    wealth = pd.DataFrame(np.array([paths[at] for at in sorted(paths)]).T, dates, [*names, *others])
+    wealth = pd.DataFrame(_paths(walk.ledgers), dates, [*names, *others])
     if index is not None:
         wealth[baselines.INDEX] = index * np.where(dates > dates[0], 1 - schedule.cost, 1)
 
@@ -86,15 +81,10 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     targets = targets.fillna(opening.profiles.table["target"])
     last = runs.matrix(len(steps) * np.arange(len(accounts))[-len(others) :] + len(steps) - 1)
     held = last.reindex(columns=first.assets, fill_value=0.0).set_axis(others)
-    return Backtest(
-        study.context(
-            first.period(), notes, task="backtest", backtest=schedule, baselines=comparison
-        ),
-        profiles,
-        runs,
-        outcomes,
-        evaluate(wealth, held, targets, market, first.period().per_year),
-    )
+    period = first.period()
+    context = study.context(period, notes, task="backtest", backtest=schedule, baselines=comparison)
+    evaluation = evaluate(wealth, held, targets, market, period.per_year)
+    return Backtest(context, profiles, runs, outcomes, evaluation)
 
 
 def _runs(
@@ -132,6 +122,12 @@ def _outcomes(ledgers: list[Ledger], accounts: pd.DataFrame, table: pd.DataFrame
         cost=cost.sum(axis=1),
         fallbacks=(~feasible).sum(axis=1),
     )
+
+
+def _paths(ledgers: list[Ledger]) -> Float[np.ndarray, "dates accounts"]:
+    """The wealth of each investor's first seed, and of the baselines."""
+    paths = np.hstack([np.concatenate(each.paths) for each in ledgers])
+    return paths[:, np.argsort(np.concatenate([each.watched for each in ledgers]))]
 
 
 def _last_profiles(walk: Walk, table: pd.DataFrame) -> Profiles:

@@ -49,32 +49,21 @@ class Ledger:
         for number, growth in enumerate(paths):
             if len(growth):
                 self._follow(wealth_after(take(outcome.after, np.s_[:, number]), growth))
-        decision, count = outcome.decision, len(self.accounts)
-        weights = decision.weights[..., : len(windows.assets)]
-        risks = _risks(weights, windows)
-        flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), decision)
-        found = tables.figures(
-            flat.solution, flat.min_clsim, flat.max_volatility, flat.relaxed, risks
-        )
+        risks = _risks(outcome.decision.weights[..., : len(windows.assets)], windows)
+        own = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), outcome.decision)
+        found = tables.figures(own.solution, own.min_clsim, own.max_volatility, own.relaxed, risks)
         # Limits that cannot hold on one date are no fault in the input.
-        found["status"][flat.solution.status == Status.INVALID] = tables.STATUS_NAMES[
-            Status.INFEASIBLE
-        ]
-        found["run"], due = self._runs(events.decides), np.tile(events.decides >= 0, count)
+        found["status"][own.solution.status == Status.INVALID] = Status.INFEASIBLE.name.lower()
+        found["run"] = self._runs(events.decides)
+        due = np.tile(events.decides >= 0, len(self.accounts))
         self.decisions.append({key: values[due] for key, values in found.items()})
-        return risks["mean"].reshape(count, -1)
+        return risks["mean"].reshape(len(self.accounts), -1)
 
     def _record_trades(self, outcome: Outcome, events: Events) -> None:
         due = events.trades >= 0
-        order, before, after = take(
-            (outcome.order, outcome.before, outcome.after.weights), np.s_[:, due]
-        )
-        runs, dates, traded, cap = (
-            self._runs(events.trades[due]),
-            events.trades[due],
-            turnover(before, after),
-            order.cap,
-        )
+        order, before, accounts = take(outcome[1:], np.s_[:, due])
+        dates, after, cap = events.trades[due], accounts.weights, order.cap
+        runs, traded = self._runs(dates), turnover(before, after)
         if self._cap is not None:
             # The cap counts neither forced sales nor the investing of cash.
             free = 1 - before.sum(axis=2) + 2 * (before * (order.max_weight == 0)).sum(axis=2)
@@ -103,16 +92,11 @@ class Ledger:
 
 def _risks(weights: Float[np.ndarray, "accounts events assets"], windows: Windows) -> Columns:
     """The figures of each portfolio in its own window. Windows of one length go together."""
-    found: Columns = {}
+    found, shape = dict[str, np.ndarray](), weights.shape[:2]
     for length in np.unique(windows.periods):
-        events, (count, _, assets) = (
-            np.flatnonzero(windows.periods == length).tolist(),
-            weights.shape,
-        )
+        events = np.flatnonzero(windows.periods == length).tolist()
         series = np.hstack([tables.series_of(weights[:, at], windows.fitted(at)) for at in events])
-        own = tables.risks(weights[:, events].reshape(-1, assets), series.reshape(-1, length))
+        own = tables.risks(np.concatenate(weights[:, events]), series.reshape(-1, length))
         for key, values in own.items():
-            found.setdefault(key, np.empty(weights.shape[:2]))[:, events] = values.reshape(
-                count, -1
-            )
+            found.setdefault(key, np.empty(shape))[:, events] = values.reshape(-1, len(events))
     return {key: values.ravel() for key, values in found.items()}
