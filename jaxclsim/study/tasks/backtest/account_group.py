@@ -19,9 +19,9 @@ from jaxclsim.study.tasks.backtest.ledger import Ledger
 from jaxclsim.study.tasks.backtest.stepping import Outcome, Shared, State
 from jaxclsim.study.tasks.backtest.timeline import Block, Timeline
 
-# A program has room for so many accounts, or for a power of 4 times as many. Each size is a
-# compilation, and an empty place costs next to nothing.
-_FEWEST_ACCOUNTS = 8
+# The accounts that a program has room for on one device. Each size is a compilation, and an empty
+# place costs next to nothing. With fewer than 8 the solver would round differently.
+_ROOMS = np.array([8, 64, 256, 1024, 4096, 16384])
 # An account's inputs and outcomes at an event are about so many numbers for each asset.
 _NUMBERS_AN_ASSET = 16
 
@@ -72,8 +72,7 @@ class AccountGroup:
 
     def _scan(self, search: Search, posed: Posed, shared: Shared) -> tuple[State, Outcome, Any]:
         mesh, dtype, accounts = devices.mesh(), working_precision(), self.state.accounts
-        eighths = math.ceil(len(accounts.wealth) / mesh.size / _FEWEST_ACCOUNTS)
-        size = mesh.size * _FEWEST_ACCOUNTS * 4 ** math.ceil(math.log2(eighths) / 2)
+        size = mesh.size * int(_ROOMS[_ROOMS * mesh.size >= len(accounts.wealth)][0])
         solver, chunk = compiled_form(search.method), (self.state, posed)  # type: ignore[arg-type]
 
         def compute() -> Sequence[np.ndarray]:
@@ -101,5 +100,5 @@ def group_size(accounts: int, timeline: Timeline, measure: str) -> int:
     mesh = devices.mesh()
     numbers = _NUMBERS_AN_ASSET * timeline.width + (0 if measure == "area" else 2 * timeline.length)
     room = sizing.chunk_size(accounts, sizing.most_lanes(), 8 * timeline.size * numbers)
-    room = mesh.size * _FEWEST_ACCOUNTS * 4 ** int(math.log2(max(room / _FEWEST_ACCOUNTS, 1)) / 2)
-    return min(room, max(math.ceil(accounts / devices.threads(mesh)), _FEWEST_ACCOUNTS))
+    room = mesh.size * int(_ROOMS[max(room, _ROOMS[0]) >= _ROOMS][-1])
+    return min(room, max(math.ceil(accounts / devices.threads(mesh)), int(_ROOMS[0])))
