@@ -82,7 +82,7 @@ def solve_relaxation(task: Task, state: State) -> Node:
     progress = fusion.unrolled(
         CURVED_PIVOTS if instance.is_curved else LINEAR_PIVOTS,
         partial(simplex.pivot, matrix, box),
-        simplex.price(matrix, objective, box, state.basis),
+        simplex.price(matrix, objective, box, state.basis, refine=instance.is_curved),
     )
     basis, is_optimal = simplex.locate(matrix, box, progress.basis)
     duals = simplex.bounding_duals(progress)

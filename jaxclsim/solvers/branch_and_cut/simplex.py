@@ -78,9 +78,17 @@ def price(
     objective: Float[Array, " columns"],
     box: Box,
     basis: Basis,
+    refine: bool = False,
 ) -> Progress:
-    """Find the duals, and rest each variable at the bound where it gains most."""
-    duals = dot(objective[basis.columns], basis.inverse)
+    """Find the duals, and rest each variable at the bound where it gains most.
+
+    Nearly parallel rows make the inverse inexact. It is then better to `refine` the last duals.
+    """
+    if refine:
+        drift = (objective - dot(basis.duals, matrix))[basis.columns]
+        duals = basis.duals + dot(drift, basis.inverse)
+    else:
+        duals = dot(objective[basis.columns], basis.inverse)
     reduced = objective - dot(duals, matrix)
     wrong = basis.side * reduced < -resolution(objective) * (2 + jnp.abs(duals).sum())
     side = jnp.where(wrong, -basis.side, basis.side)
