@@ -166,6 +166,7 @@ def losses(
     axes.axvline(0, color=MUTED, linewidth=0.6)
     axes.update_datalim([(end, 0) for end in span], updatey=False)
     axes.margins(x=0.05)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(_Percent())
 
 

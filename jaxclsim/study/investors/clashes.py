@@ -11,7 +11,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.phrases import listing
 from jaxclsim.model.checks import ROUNDING, fewest_assets
 from jaxclsim.model.problem import Problem
-from jaxclsim.study.investors.group_clashes import Holdings, check
+from jaxclsim.study.investors.group_clashes import Holdings, check, greedy_portfolio_exists
 from jaxclsim.study.investors.groups import Groups
 from jaxclsim.study.investors.limits import (
     MAX_WEIGHT,
@@ -126,6 +126,8 @@ def _may_not_fit(limits: Limits) -> Bool[np.ndarray, " rows"]:
 
 def _refusal(own: Holdings, grouped: Groups, eligible: np.ndarray, assets: pd.Index) -> str:
     """What the check of the groups says of these limits, or else that of `Problem`."""
+    if greedy_portfolio_exists(grouped, own):
+        return ""
     blank = np.zeros((2, eligible.sum()))
     try:
         check(grouped, own, assets)

@@ -44,6 +44,28 @@ def check(groups: Groups, limits: Holdings, assets: pd.Index) -> None:
         _refuse_joint_clash(groups, limits, assets)
 
 
+def greedy_portfolio_exists(groups: Groups, limits: Holdings) -> bool:
+    """Whether filling the roomiest assets first meets every limit. That spares most checks."""
+    fewest, most, lower, upper, required = limits
+    weights, members = lower * required, groups.members
+    while True:
+        held, totals, left = weights > 0, (members * weights).sum(axis=1), 1 - weights.sum()
+        in_groups = np.where(members, (groups.most - totals)[:, None], 1).min(axis=0, initial=1)
+        room = np.minimum(np.minimum(upper - weights, in_groups), left)
+        room[~held & ((room < lower) | (held.sum() == most))] = 0
+        is_too_few = held.sum() < fewest
+        room[held & is_too_few] = 0
+        if room.max() <= ROUNDING:
+            break
+        lacking = members[totals < groups.least].sum(axis=0)
+        asset = np.where(room > ROUNDING, room + lacking, 0).argmax()
+        weights[asset] += max(lower[asset], ROUNDING) if is_too_few else room[asset]
+    within = (groups.least <= totals) & (totals <= groups.most + ROUNDING / 2)
+    bounded = held[required].all() and (weights <= upper + ROUNDING / 2).all()
+    counted = fewest <= held.sum() <= (most or len(held))
+    return bool(within.all() and bounded and counted and abs(left) <= ROUNDING / 2)
+
+
 def _refuse_clashes(groups: Groups, limits: Holdings) -> None:
     max_assets = limits.max_assets
     free = ~groups.members.any(axis=0) & (limits.upper > 0)
