@@ -10,6 +10,7 @@ subtrees:
       - file: docs/data
       - file: docs/risk
       - file: docs/studies
+      - file: docs/rebalancing
       - file: docs/orders
       - file: docs/investors
       - file: docs/rules

@@ -1,7 +1,7 @@
 """Studies from Python: a DataFrame of prices in, a result with tables, plots and files out.
 
 The mappings `data`, `model`, `solver`, `baselines`, `schedule` and `account` take the keys of the
-command's config sections, with pandas objects where the command takes paths.
+command's config sections, and a pandas object wherever the command takes a path.
 """
 
 from collections.abc import Mapping, Sequence
@@ -102,7 +102,7 @@ def allocate(
     prices: pd.DataFrame,
     investors: Investors = "by_ideal",
     *,
-    account: Section,
+    account: Section = None,
     data: Section = None,
     model: Section = None,
     solver: Solver = "ga",
@@ -110,10 +110,11 @@ def allocate(
     progress: bool = False,
     checkpoint: str | Path | None = None,
 ) -> Result:
-    """Each investor's best portfolio as orders at the latest prices.
+    """The orders that take each investor from their holdings to their best portfolio.
 
     `account` takes the keys of the config's `allocate` section: budget, holdings, prices,
-    fee_rate, fee_per_order and lot. The other arguments are those of `optimize`.
+    max_turnover, sell, fee_rate, fee_per_order and lot. A table of investors may have them as
+    columns. The other arguments are those of `optimize`.
     """
     study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
     return present(place_orders(study, rules.build(Account, account, "allocate")))

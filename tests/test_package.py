@@ -64,3 +64,10 @@ def test_the_genetic_example_converges_and_its_own_operator_keeps_more_diversity
     (best, usual), (_, swapped) = example["results"].values()
     assert (best.violation == 0).all() and (best.objective <= example["optimum"] * 1.0001).all()
     assert (usual[:, -1] < usual[:, 0]).all() and swapped[:, -1].mean() > usual[:, -1].mean()
+
+
+def test_the_example_goes_from_an_export_to_orders_within_its_cap(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["rebalance.py"])
+    orders = runpy.run_path(str(ROOT / "examples" / "rebalance.py"))["result"].orders.loc["me"]
+    assert orders.loc["OAK", "held"] == 500 and orders.loc["BONDS", "order"] == 0
+    assert 14_000 < orders["order"].abs() @ orders["price"] <= 0.3 * 50_000 + 1000

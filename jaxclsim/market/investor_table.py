@@ -21,9 +21,11 @@ _TEXT = ("require", "exclude")
 
 
 def read_investor_table(
-    source: Source, settings: Collection[str], **options: str | None
+    source: Source, settings: Collection[str], names: Collection[str], **options: str | None
 ) -> pd.DataFrame:
     """The cells below the header that names most `settings`, with None for an empty one.
+
+    A header without any must have one of the `names` of a column of investors.
 
     Under a setting, a number is a float, in which 5% is 0.05. Any other cell stays text, so that
     all faulty ones can be reported together. The options are the keywords of `read_prices`.
@@ -33,7 +35,9 @@ def read_investor_table(
     if len(files) > 1:
         raise InputError(f"Expected one table of investors, not {listing(f.name for f in files)}.")
     known = set(map(vocabulary.key, settings))
-    sheets = read_sheets(files[0], chosen, notes, partial(_cells, known=known, options=chosen))
+    sheets = read_sheets(
+        files[0], chosen, notes, partial(_cells, known=known, names=names, options=chosen)
+    )
     if len(sheets) > 1:
         raise InputError(
             f"{files[0].name} has investors on the sheets {listing(sheets)}. Keep one of them."
@@ -43,14 +47,21 @@ def read_investor_table(
     return table
 
 
-def _cells(grid: Grid, _: str, known: set[str], options: Options) -> pd.DataFrame:
+def _cells(
+    grid: Grid, _: str, known: set[str], names: Collection[str], options: Options
+) -> pd.DataFrame:
     def settings_in(row: int) -> np.ndarray:
         return np.flatnonzero([vocabulary.key(label) in known for label in grid.row(row)])
 
+    def merit(row: int) -> tuple[int, bool]:
+        return len(settings_in(row)), any(
+            label and vocabulary.key(label) in names for label in grid.row(row)
+        )
+
     used = np.flatnonzero(grid.filled.any(axis=1))
-    header = max(used[:_HEADER_ROWS], key=lambda row: len(settings_in(row)))
+    header = max(used[:_HEADER_ROWS], key=merit)
     labels, rows, numeric = np.array(grid.row(header)), used[used > header], settings_in(header)
-    if not len(numeric) or not len(rows):
+    if not any(merit(header)) or not len(rows):
         raise NoTableError(
             f"{grid.name} needs a header such as investor,ambition,attitude,max_weight and below "
             "it a row an investor."

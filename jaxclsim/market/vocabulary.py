@@ -41,8 +41,8 @@ def spelling(name: str) -> str:
 @lru_cache(maxsize=2**16)
 def key(label: str) -> str:
     """A label without case, accents, punctuation, numbering or units: '4. Close ($)' is 'close'."""
-    words = re.findall(r"[^\W_]+", _FORMAT_HINT.sub("", _NUMBERING.sub("", fold(label))))
-    return "".join([word for word in words if word not in _UNITS] or words)
+    parts = re.findall(r"[^\W_]+", _FORMAT_HINT.sub("", _NUMBERING.sub("", fold(label))))
+    return "".join([part for part in parts if part not in _UNITS] or parts)
 
 
 NAME_ROLES = ("ticker", "code", "name")
@@ -62,6 +62,12 @@ _ROLES = {word: r for entry in VENDORS.values() for r in ROLES for word in entry
 def role(label: str) -> str | None:
     """What a column with this label holds, or None for a label that may be an asset's name."""
     return _ROLES.get(key(label))
+
+
+def words(*topics: str) -> list[str]:
+    """The keys that any vendor lists under these topics, topic by topic and the common first."""
+    entries = list(VENDORS.values())[::-1]
+    return [word for topic in topics for entry in entries for word in entry.get(topic, ())]
 
 
 def follows(label: str | None, convention: str) -> bool:

@@ -3,7 +3,7 @@
 The history of returns is reduced to what the report needs, so a saved run holds no copy of it.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -14,6 +14,7 @@ from jaxclsim.study.investors.profiles import Profiles
 from jaxclsim.study.records import (
     MOST_DETAILED,
     Advice,
+    Allocation,
     Answer,
     Answers,
     Backtest,
@@ -21,11 +22,11 @@ from jaxclsim.study.records import (
     Evaluation,
     Frontier,
     Optimization,
+    Orders,
     Runs,
     Scenarios,
     Stress,
 )
-from jaxclsim.study.tasks.allocate.shares import Allocation, Orders
 
 Record = Optimization | Frontier | Backtest | Allocation | Stress
 
@@ -50,7 +51,7 @@ class Findings:
     answers: Answers | None = None
     evaluation: Evaluation | None = None
     outcomes: pd.DataFrame | None = None
-    orders: dict[str, Orders] = field(default_factory=dict)
+    orders: Orders | None = None
     price_date: pd.Timestamp | int | None = None
     scenarios: Scenarios | None = None
 
@@ -136,7 +137,8 @@ class Findings:
             table["final_wealth"] = self.evaluation.statistics["final_wealth"]
             table["worst_fall"] = self.evaluation.statistics["max_drawdown"]
         if self.orders:
-            table["cash"] = pd.Series({name: each.cash for name, each in self.orders.items()})
+            table = table.join(self.orders.accounts)
+            table["notes"] = pd.Series(self.orders.notes, dtype=object).map(" ".join)
         if self.scenarios:
             shares = self.scenarios.trust[["feasible", "wish_met", "shift"]]
             table = table.join(shares.rename(columns={"feasible": "feasible_share"}))
@@ -146,6 +148,9 @@ class Findings:
         }
         table["remedy"] = self.profiles.table.get("remedy", [said.get(name, "") for name in names])
         return table
+
+    def has_orders(self, investor: str) -> bool:
+        return self.orders is not None and investor in self.orders.accounts.index
 
     def runs_of(self, investor: str) -> pd.DataFrame:
         return self.runs.table[self.runs.table["investor"] == investor]

@@ -97,13 +97,17 @@ class Result:
     @property
     def orders(self) -> pd.DataFrame | None:
         """The orders, by investor and asset."""
-        return files.order_book(self._found) if self._found.orders else None
+        return self._found.orders and self._found.orders.table.copy()
 
     @property
     def cash(self) -> pd.Series | None:
         """The money that each investor has left after the orders."""
-        left = {name: orders.cash for name, orders in self._found.orders.items()}
-        return pd.Series(left, name="cash") if left else None
+        return self._found.orders and self._found.orders.accounts["cash"].copy()
+
+    @property
+    def accounts(self) -> pd.DataFrame | None:
+        """By investor: the cash, fees and turnover, and risk and CLSIM before and after."""
+        return self._found.orders and self._found.orders.accounts.copy()
 
     @property
     def trust(self) -> pd.DataFrame | None:

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from jaxclsim.report.drawing import palette
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.text import closing, crowd, risks, seeds, tables, trust, wording
+from jaxclsim.report.text import closing, crowd, orders, risks, seeds, tables, trust, wording
 from jaxclsim.report.text.formats import visible
 from jaxclsim.report.text.tables import Table
 
@@ -152,9 +152,12 @@ def _choice(out: _Printer, found: Findings, investor: str) -> None:
         if len(trust.assets_of(found, investor)):
             out.table(trust.weights(found, investor))
             out.table(trust.figures(found, investor))
-    if investor in found.orders:
-        out.table(tables.orders(found, investor))
-        out.say("", *wording.account(found, investor))
+    if found.has_orders(investor):
+        out.table(orders.table(found, investor))
+        out.table(orders.before_and_after(found, investor))
+        out.say("", *orders.account(found, investor))
+    elif fault := orders.fault(found, investor):
+        out.say("", fault)
 
 
 def _front(out: _Printer, found: Findings, investor: str) -> None:

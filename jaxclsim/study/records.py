@@ -182,3 +182,21 @@ class Stress:
 
     optimization: Optimization
     scenarios: Scenarios
+
+
+@dataclass(frozen=True)
+class Orders:
+    """Orders in whole lots, of the investors who have any. docs/orders.md names the columns."""
+
+    table: pd.DataFrame  # by investor and asset
+    accounts: pd.DataFrame  # by investor
+    notes: dict[str, list[str]]  # by investor
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The orders that buy the portfolio shown for each investor."""
+
+    optimization: Optimization
+    orders: Orders | None
+    date: pd.Timestamp  # of the prices

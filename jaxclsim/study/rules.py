@@ -2,9 +2,12 @@
 
 import difflib
 import math
+import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from jaxclsim.errors import InputError
@@ -45,6 +48,10 @@ def build(kind: type[Settings], given: Any, group: str) -> Settings:
             import pandas as pd  # slow, and the command checks its settings without it
 
             values[name] = value = pd.DataFrame(value).set_index("asset")
+        elif rule in (ASSET_TABLE, BY_ASSET, LOT) and is_path(value):
+            from jaxclsim.market import read_asset_table
+
+            values[name] = value = read_asset_table(Path(value).expanduser())
         elif not _is_pandas(value) and hasattr(value, "__arrow_c_stream__"):
             from jaxclsim.market.files.frames import as_pandas, by_asset
 
@@ -71,6 +78,13 @@ def as_names(value: Any) -> Any:
     ):
         return value
     return sorted(value, key=str) if isinstance(value, set | frozenset) else list(value)
+
+
+def is_path(value: Any) -> bool:
+    """A text must look like a path or be one, so that a mistyped value is named as such."""
+    if isinstance(value, str):
+        return bool(re.search(r"[/\\*]|\.[A-Za-z]\w*$", value)) or os.path.exists(value)  # noqa: PTH110
+    return isinstance(value, os.PathLike)
 
 
 def refuse_unknown(given: Collection[str], known: Collection[str], group: str = "") -> None:
@@ -146,6 +160,7 @@ POINTS = _number(lambda value: 2 <= value <= 1000, "a whole number from 2 to 100
 SEED = _number(lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647", Integral)
 FRACTION = _number(lambda value: 0 <= value <= 1, "a fraction from 0 to 1")
 POSITIVE = _number(lambda value: value > 0, "a number above 0")
+AMOUNT = _number(lambda value: True, "an amount of money")
 NOT_NEGATIVE = _number(lambda value: value >= 0, "a number of 0 or more")
 AT_LEAST_ONE = _number(lambda value: value >= 1, "a number of at least 1")
 RISK = _number(lambda value: 0 <= value <= 1, "a fraction per period from 0 to 1 (0.01 is 1%)")
@@ -162,6 +177,12 @@ NAMES = Rule(
 )
 PANDAS = Rule(_is_pandas, "a series by date")
 BY_ASSET = Rule(_is_pandas, "a table or series by asset")
+HOLDINGS = Rule(
+    lambda value: (
+        _is_pandas(value) or isinstance(value, str | os.PathLike | Mapping | list | tuple)
+    ),
+    "a file, a table, or shares by asset",
+)
 TABLE = Rule(lambda value: hasattr(value, "columns"), "a table")
 ASSET_TABLE = Rule(TABLE.accepts, "a table by asset")
 SCENARIOS = Rule(

@@ -5,9 +5,11 @@ The command checks them before it imports JAX, so neither this module nor `rules
 The `#:` comments are each setting's entry in docs/settings.md.
 """
 
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Annotated, Any
 
+from jaxclsim.errors import InputError
 from jaxclsim.model.constants import MEASURES
 from jaxclsim.study import rules
 
@@ -185,12 +187,19 @@ class Resampling:
 class Account:
     """The cash, shares and fees from which orders are made."""
 
-    #: Cash to invest, on top of the holdings. It must be given.
-    budget: Annotated[float | None, rules.NOT_NEGATIVE] = None
-    #: What is held now, in a `shares` column.
-    holdings: Annotated[Any, rules.BY_ASSET] = None
-    #: Today's quotes, in a `price` column. If not set, the last prices of the data.
+    #: Cash to invest on top of the holdings, or to withdraw if negative. Without holdings it must
+    #: be given.
+    budget: Annotated[float | None, rules.AMOUNT] = None
+    #: What is held now: [a broker's export](orders.md#holdings), or any table of assets and shares.
+    holdings: Annotated[Any, rules.HOLDINGS] = None
+    #: Today's quotes, in a `price` column. They go before the holdings' own prices, and those
+    #: before the last prices of the data.
     prices: Annotated[Any, rules.BY_ASSET] = None
+    #: A cap on the value bought and sold, as a share of the account. Investing cash and raising a
+    #: withdrawal do not count.
+    max_turnover: Annotated[float | None, rules.NOT_NEGATIVE] = None
+    #: Whether holdings may be sold.
+    sell: Annotated[bool, rules.SWITCH] = True
     #: The fee as a share of the value traded.
     fee_rate: Annotated[float, rules.COST] = 0.0
     #: The fee for each order, in money.
@@ -199,10 +208,17 @@ class Account:
     lot: Annotated[Any, rules.LOT] = 1
 
 
-NO_BUDGET = (
-    "task=allocate needs the cash to invest, as in allocate.budget=10000. "
-    "Give 0 to trade only from present holdings."
-)
+def check_budget(account: Account, columns: Collection[str]) -> None:
+    """`columns` are the keys of `Account` that a table of investors has."""
+    if not any(
+        key in columns or getattr(account, key) is not None for key in ("budget", "holdings")
+    ):
+        raise InputError(
+            "task=allocate needs the cash to invest, as in allocate.budget=10000, or "
+            "allocate.holdings to trade from."
+        )
+
+
 # Two ways to say one thing. An investor who gives either inherits neither from the model.
 ALTERNATIVES = {
     "the threshold": ["min_clsim", "clsim_share"],

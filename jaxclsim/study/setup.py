@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,10 @@ from jaxclsim.market import (
     check_rates,
     check_volumes,
     match_assets,
+    read_members,
+    read_prices,
+    read_rates,
+    read_volumes,
     undated,
 )
 from jaxclsim.market.asset_settings import check_table, with_groups
@@ -93,7 +98,7 @@ def prepare(
     people = gather(investors, rules.build(Model, model, "model"))
     for name in people.names.intersection(baselines.NAMES):
         raise InputError(f"A baseline is called {name}. Give the investor another name.")
-    window = rules.build(Data, data, "data")
+    window = rules.build(Data, _with_files_read(data), "data")
     search = replace(search_for(solver), checkpoint=Path(checkpoint) if checkpoint else None)
     numbers = _seeds(seeds, len(people))
     notes = list(people.notes)
@@ -126,6 +131,22 @@ def refuse_too_many(runs: int, made_of: str, fewer: str = "seeds") -> None:
             f"{made_of} make {runs:,} runs, and one study holds at most {MAX_RUNS:,}. "
             f"Use fewer {fewer}, and sweep over seed for the rest."
         )
+
+
+def _with_files_read(data: Any) -> Any:
+    """The section with a table in place of each path."""
+    if not isinstance(data, Mapping):
+        return data
+    period = data.get("period")
+    unit, column = data.get("risk_free_unit"), data.get("risk_free_column")
+    readers: dict[str, Any] = {
+        "benchmark": partial(read_prices, period=period),
+        "volumes": partial(read_volumes, period=period),
+        "risk_free": partial(read_rates, unit=unit, column=column, period=period),
+        "members": read_members,
+    }
+    paths = {key: Path(data[key]) for key in readers if rules.is_path(data.get(key))}
+    return {**data, **{key: readers[key](path.expanduser()) for key, path in paths.items()}}
 
 
 def _seeds(seeds: Any, investors: int) -> Int[np.ndarray, " seeds"]:

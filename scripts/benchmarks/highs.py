@@ -68,6 +68,8 @@ def solve(problem: jc.Problem, time_limit: float = 300, chord: Callable | None =
         if weights is None:
             continue
         value, (p, q) = problem.expected_returns @ weights, (distance(t @ weights) for t in terms)
+        if problem.trading_cost is not None:
+            value -= (problem.trading_cost * np.abs(weights - problem.previous_weights)).sum()
         if weight / (1 + p) + (1 - weight) / (1 + q) >= threshold - 1e-6:
             best = Answer(value, weights, 0) if value > best.objective else best
         elif value > best.objective:
@@ -107,6 +109,8 @@ def _chord(
         sizes |= {"level": 1, "beyond": periods}
     if problem.max_drawdown is not None:
         sizes["fall"] = periods
+    if problem.previous_weights is not None:
+        sizes["traded"] = assets
 
     def rows(least: Any, most: Any, **blocks: Any) -> optimize.LinearConstraint:
         height = next(iter(blocks.values())).shape[0]
@@ -142,10 +146,15 @@ def _chord(
     if problem.max_drawdown is not None:
         steps = sparse.eye_array(periods) - sparse.eye_array(periods, k=-1)
         constraints.append(rows(0, np.inf, x=100 * returns, fall=steps))
+    if (previous := problem.previous_weights) is not None:
+        constraints += [rows(side * previous, np.inf, x=side * eye, traded=eye) for side in (1, -1)]
+    if problem.max_turnover is not None:
+        constraints.append(rows(0, problem.max_turnover, traded=ones))
+    cost = 0 if problem.trading_cost is None else problem.trading_cost
     deepest = 100 * (problem.max_drawdown or 0)
     return_scale = np.abs(problem.expected_returns).max()  # HiGHS also has an absolute gap, of 1e-6
     result = optimize.milp(
-        vector(0, x=-problem.expected_returns / return_scale),
+        vector(0, x=-problem.expected_returns, traded=cost) / return_scale,
         constraints=constraints,
         integrality=vector(0, z=1),
         bounds=optimize.Bounds(

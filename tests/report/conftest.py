@@ -12,7 +12,7 @@ from jaxclsim.study import records
 from jaxclsim.study.evaluation.statistics import statistics
 from jaxclsim.study.evaluation.wealth import buy_and_hold
 from jaxclsim.study.investors.profiles import Profiles
-from jaxclsim.study.tasks.allocate.shares import Allocation, allocate
+from jaxclsim.study.tasks.allocate.shares import whole_orders
 
 ASSETS = ["<b>x</b>", "$a$", "[red]", "=1+1", "贵州茅台", "0700", "NA", "_low"]
 INVESTORS = ["bold", "<i>$b$[blue]稳健", "dreamer"]
@@ -132,11 +132,25 @@ def backtest():
 
 def allocation():
     chosen, prices = optimization(seeds=1), market(9)[1].iloc[-1]
-    orders = {
-        name: allocate(chosen.runs.weights(run), prices, 1e4, pd.Series({"A0": 20}), 0.001, 1)
-        for run, name in enumerate(INVESTORS[:2])
+    names = pd.Index(INVESTORS[:2], name="investor")
+    own = {
+        run: {"target": chosen.runs.weights(run), "held": pd.Series({"A0": 20})} for run in (0, 1)
     }
-    return Allocation(chosen, orders, prices.name)
+    rows = pd.concat({run: pd.DataFrame(each).fillna(0) for run, each in own.items()})
+    rows = rows.rename_axis(["place", "asset"]).reset_index()
+    rows = rows.assign(price=rows["asset"].map(prices), lot=1, kept=0)
+    terms = {
+        "budget": 1e4,
+        "fee_rate": 0.001,
+        "fee_per_order": 1,
+        "sell": True,
+        "max_traded": np.nan,
+    }
+    rows, totals = whole_orders(rows, pd.DataFrame(terms, names))
+    table = rows.assign(investor=names[rows["place"]]).set_index(["investor", "asset"])
+    columns = ["price", "held", "order", "fee", "shares", "value", "weight", "target"]
+    orders = records.Orders(table[columns], totals.assign(budget=1e4), {})
+    return records.Allocation(chosen, orders, prices.name)
 
 
 TASKS = {

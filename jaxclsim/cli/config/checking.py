@@ -6,7 +6,7 @@ from typing import Any
 from jaxclsim.cli.config.schema import TASK_SECTIONS, Config, Distributed, Simulation, Source
 from jaxclsim.errors import InputError
 from jaxclsim.study import rules, solver_section
-from jaxclsim.study.settings import NO_BUDGET, Baselines, Data, Model
+from jaxclsim.study.settings import Account, Baselines, Data, Model, check_budget
 
 # Within this of 1, as with three weights of 0.33333, `Problem` decides.
 _NEAR = 1e-3
@@ -39,11 +39,11 @@ def check_study(config: dict[str, Any]) -> None:
     """The sections that can name tables, once those are read."""
     from jaxclsim.study.investors.roster import gather  # loads pandas
 
-    gather(config["investors"], rules.build(Model, config["model"], "model"))
+    investors = gather(config["investors"], rules.build(Model, config["model"], "model"))
     if (task := config["task"]) in TASK_SECTIONS:
-        rules.build(TASK_SECTIONS[task], config[task], task)
-    if task == "allocate" and config[task].get("budget") is None:
-        raise InputError(NO_BUDGET)
+        section: Any = rules.build(TASK_SECTIONS[task], config[task], task)
+        if isinstance(section, Account):
+            check_budget(section, investors.accounts.columns)
     # A row of a table whose limits clash gets a status instead.
     for name, own in config["investors"].items() if config["investor_table"] is None else ():
         _check_limits(name, own, config["model"])

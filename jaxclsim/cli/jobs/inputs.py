@@ -10,6 +10,7 @@ import pandas as pd
 from jaxclsim import market
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.market import line_up
+from jaxclsim.market.holdings.statement import read_statement
 from jaxclsim.market.scenario_table import read_scenarios
 from jaxclsim.study import rules
 from jaxclsim.study.investors.table import read_investors
@@ -63,19 +64,20 @@ def with_tables(config: Section) -> Section:
 
 def _table_reader(data: Section) -> Callable[[Section], Section]:
     """A function that reads the tables which a section names, each file once."""
+    locale = {key: data[key] for key in ("decimal", "encoding")}
 
     @cache
     def read(path: str) -> pd.DataFrame:
-        return market.read_asset_table(
-            _paths(path), decimal=data["decimal"], encoding=data["encoding"]
-        )
+        return market.read_asset_table(_paths(path), **locale)
 
     def load(section: Section) -> Section:
         loaded = dict(section)
         for key, value in section.items():
             if value is None or rules.is_rows(value):
                 continue
-            if key in ("assets", "holdings", "prices") or (key == "lot" and isinstance(value, str)):
+            if key == "holdings":
+                loaded[key] = read_statement(_paths(value), **locale)
+            elif key in ("assets", "prices") or (key == "lot" and isinstance(value, str)):
                 if isinstance(value, dict | list):
                     raise InputError(f"{key} must be the path of a table with a row an asset.")
                 loaded[key] = read(str(value))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.text import formats, risks, trust
+from jaxclsim.report.text import formats, orders, risks, trust
 from jaxclsim.report.text.formats import counted, listed, number, percent
 from jaxclsim.report.text.tables import risk_column
 
@@ -24,7 +24,7 @@ _AIMS = {
     "backtest": "Each investor names the return they wish for, and on every date of a calendar "
     "trades into the best portfolio whose past returns match that wish closely enough.",
     "allocate": "Each investor names the return they wish for. The best portfolio that matches "
-    "it is turned into orders. Every investor starts from the same budget.",
+    "it, and that the allowed trades can reach, is turned into orders.",
     "scenarios": "Each investor names the return they wish for, and gets the best portfolio that "
     "matches it. The choice is then made again in many other markets, to see what holds.",
 }
@@ -86,14 +86,19 @@ def _choice(found: Findings, investor: str) -> Summary:
         sentences.append("The match first asked for was out of reach, so a looser one was used.")
     if found.evaluation:
         sentences.append(f"Held afterwards, {_growth(found, investor)}")
-    if investor not in found.orders:
+    if fault := orders.fault(found, investor):
+        return Summary(investor, "No orders can be made", [fault])
+    if not found.has_orders(investor):
         return Summary(investor, f"Hold {counted(len(held), 'asset')}", sentences)
-    orders = found.orders[investor]
-    sides = {"buy": orders.table["order"].gt(0).sum(), "sell": orders.table["order"].lt(0).sum()}
+    assert found.orders is not None
+    order, account = found.orders.table.loc[investor, "order"], found.orders.accounts.loc[investor]
+    sides = {"buy": order.gt(0).sum(), "sell": order.lt(0).sum()}
     trades = [f"{side} {counted(count, 'asset')}" for side, count in sides.items() if count]
-    left = f"That leaves {number(orders.cash)} in cash, after {number(orders.fees)} in fees."
+    left = (
+        f"That leaves {number(account['cash'])} in cash, after {number(account['fees'])} in fees."
+    )
     headline = listed(trades).capitalize() if trades else "No order is needed"
-    return Summary(investor, headline, [left, *orders.notes, *sentences])
+    return Summary(investor, headline, [left, *found.orders.notes.get(investor, []), *sentences])
 
 
 def _trust(found: Findings, investor: str) -> Summary:

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from jaxclsim.report.drawing import palette
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.page import opening
-from jaxclsim.report.text import crowd, tables, trust, wording
+from jaxclsim.report.text import crowd, orders, tables, trust, wording
 from jaxclsim.report.text.formats import visible
 
 
@@ -38,8 +38,8 @@ def digest(found: Findings) -> str:
     """The opening and the main tables, without the plots."""
     own = {}
     for name in found.featured:
-        if name in found.orders:
-            own[name] = tables.orders(found, name)
+        if found.has_orders(name):
+            own[name] = orders.table(found, name)
         elif stressed := trust.stress_table(found, name):
             own[name] = stressed
         elif found.scenarios and len(trust.assets_of(found, name)):

@@ -8,7 +8,7 @@ from typing import Any
 from jaxclsim.report.drawing import plots
 from jaxclsim.report.drawing.canvas import Panel
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.text import crowd, risks, seeds, tables, trust, wording
+from jaxclsim.report.text import crowd, orders, risks, seeds, tables, trust, wording
 from jaxclsim.report.text.formats import percent
 from jaxclsim.report.text.tables import Table
 from jaxclsim.study.records import Advice
@@ -120,9 +120,15 @@ def _choice(found: Findings) -> Iterator[Section]:
             "As near to the target weights as the money and the lot sizes allow. Place any sales "
             "first: they pay for the purchases.",
             [
-                Card(name, tables.orders(found, name), wording.account(found, name))
+                Card(
+                    name,
+                    orders.table(found, name),
+                    orders.account(found, name),
+                    [],
+                    orders.before_and_after(found, name),
+                )
                 for name in found.featured
-                if name in found.orders
+                if found.has_orders(name)
             ],
         )
     yield Section(

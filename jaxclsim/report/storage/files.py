@@ -52,7 +52,7 @@ def spreadsheets(found: Findings) -> dict[str, pd.DataFrame]:
         tables["wealth.csv"] = wealth.reset_index(allow_duplicates=True)
         tables["statistics.csv"] = found.evaluation.statistics.reset_index(names="portfolio")
     if found.orders:
-        tables["orders.csv"] = order_book(found).reset_index()
+        tables["orders.csv"] = found.orders.table.reset_index()
     return tables
 
 
@@ -63,11 +63,6 @@ def holdings(found: Findings) -> pd.DataFrame:
     owners = owners.astype(dict.fromkeys(owners.filter(["investor", "scenario_name"]), "category"))
     weights = owners.loc[held["run"]].set_axis(held.index)
     return weights.assign(asset=held["asset"], weight=held["weight"])
-
-
-def order_book(found: Findings) -> pd.DataFrame:
-    tables = {name: orders.table for name, orders in found.orders.items()}
-    return pd.concat(tables, names=["investor", "asset"])
 
 
 def csv_pieces(table: pd.DataFrame) -> Iterator[str]:

@@ -13,8 +13,16 @@ from jaxclsim.report.findings import Findings, Fit
 from jaxclsim.report.storage.saving import FORMAT_VERSION, OUT_OF_SAMPLE
 from jaxclsim.study.evaluation.wealth import buy_and_hold
 from jaxclsim.study.investors.profiles import POINTS, SHARED, Profiles, share
-from jaxclsim.study.records import Advice, Answer, Answers, Context, Evaluation, Runs, Scenarios
-from jaxclsim.study.tasks.allocate.shares import Orders
+from jaxclsim.study.records import (
+    Advice,
+    Answer,
+    Answers,
+    Context,
+    Evaluation,
+    Orders,
+    Runs,
+    Scenarios,
+)
 
 Kind = TypeVar("Kind")
 _REMEDY = "Give a run's folder, or the result.json in it."
@@ -70,10 +78,7 @@ def _findings(saved: dict[str, Any]) -> Findings:
         answers=shown,
         evaluation=saved["evaluation"] and _evaluation(saved["evaluation"], runs, shown),
         outcomes=saved["outcomes"] and _table(saved["outcomes"]),
-        orders={
-            name: _build(Orders, entry, table=_table(entry["table"]).set_index("asset"))
-            for name, entry in saved["orders"].items()
-        },
+        orders=_orders(saved["orders"]) if saved["orders"] else None,
         price_date=saved["price_date"] and _dates([saved["price_date"]]).tolist()[0],
         scenarios=_scenarios(saved) if saved.get("scenarios") else None,
     )
@@ -176,6 +181,15 @@ def _statistics(rows: dict[str, Any]) -> pd.DataFrame:
         row if isinstance(row, list) else [row[key] for key in names] for row in rows.values()
     ]
     return pd.DataFrame(figures, list(rows), names, dtype=float)
+
+
+def _orders(entries: dict[str, Any]) -> Orders:
+    rows = [
+        {"investor": name, **row} for name, each in entries.items() for row in each.pop("table")
+    ]
+    notes = {name: said for name, each in entries.items() if (said := each.pop("notes"))}
+    accounts = _table([*entries.values()]).set_axis(pd.Index(list(entries), name="investor"))
+    return Orders(_table(rows).set_index(["investor", "asset"]), accounts, notes)
 
 
 def _scenarios(saved: dict[str, Any]) -> Scenarios:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ import pandas as pd
 
 from jaxclsim.report.findings import Findings
 from jaxclsim.study.investors.profiles import POINTS
-from jaxclsim.study.records import Evaluation, Runs, Scenarios
-from jaxclsim.study.tasks.allocate.shares import Orders
+from jaxclsim.study.records import Evaluation, Orders, Runs, Scenarios
 
 FORMAT_VERSION = 2
 OUT_OF_SAMPLE = ("final_wealth", "max_drawdown")
@@ -36,13 +36,16 @@ def json_pieces(found: Findings) -> Iterator[str]:
         "evaluation": found.evaluation and _evaluation(found.evaluation, found.featured),
         "outcomes": None if found.outcomes is None else list(_rows(found.outcomes)),
         "price_date": found.price_date,
-        "orders": {name: _orders(orders) for name, orders in found.orders.items()},
         "scenarios": found.scenarios and _scenarios(found.scenarios),
         "shared": {"investor": common, "assets": profiles.assets, **profiles.shared},
     }
     yield "{\n"
     for key, value in head.items():
         yield f"{_encode(key)}: {_encode(_plain(value))},\n"
+    yield '"orders": {'
+    for position, (name, entry) in enumerate(_orders(found.orders) if found.orders else ()):
+        yield f"{',' if position else ''}\n  {_encode(name)}: {_encode(entry)}"
+    yield "},\n"
     yield from _array("investors", _investors(found, common))
     yield ",\n"
     yield from _array("runs", _runs(found.runs))
@@ -114,8 +117,14 @@ def _scenarios(scenarios: Scenarios) -> dict[str, Any]:
     return {"block": scenarios.block, **columns}
 
 
-def _orders(orders: Orders) -> dict[str, Any]:
-    return vars(orders) | {"table": list(_rows(orders.table.reset_index(names="asset")))}
+def _orders(orders: Orders) -> Iterator[tuple[str, dict[str, Any]]]:
+    rows = _rows(orders.table.reset_index("asset"))
+    counts = orders.table.groupby("investor", sort=False).size()
+    for (name, count), account in zip(counts.items(), _rows(orders.accounts), strict=True):
+        yield (
+            name,
+            {"table": list(islice(rows, count)), **account, "notes": orders.notes.get(name, [])},
+        )
 
 
 def _runs(runs: Runs) -> Iterator[dict[str, Any]]:

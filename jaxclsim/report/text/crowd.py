@@ -78,6 +78,8 @@ def _figures(found: Findings) -> dict[str, tuple[str, Callable[[float], str]]]:
         "worst_fall": ("Worst fall", share),
         "feasible_share": ("Scenarios feasible", share),
         "wish_met": ("Wish still met", share),
+        "turnover": ("Turnover", share),
+        "fees": ("Fees", number),
         "cash": ("Cash left", number),
     }
     return {key: shown for key, shown in known.items() if key in found.overview}

@@ -70,6 +70,10 @@ def percentages(weights: pd.Series, limits: pd.DataFrame | None = None) -> pd.Se
     lower, upper = np.zeros(len(exact)), np.ones(len(exact))
     if limits is not None:
         lower, upper = limits.loc[weights.index, ["min_weight", "max_weight"]].to_numpy(float).T
+        # Holdings that the allowed trades cannot mend lie outside their limits.
+        lower, upper = np.where(
+            (exact < lower - 1e-5) | (exact > upper + 1e-5), [[0], [1]], [lower, upper]
+        )
     for decimals in (2, 3, 4):
         whole = 10 ** (decimals + 2)
         wanted = np.clip(exact, lower, upper) * whole

@@ -76,25 +76,6 @@ def latest_holdings(found: Findings, investor: str) -> Table:
     return build(columns, caption=f"After trading on {day(run['date'])}", bars=held.tolist())
 
 
-def orders(found: Findings, investor: str) -> Table:
-    assert found.price_date is not None
-    book = found.orders[investor]
-    table = book.table.rename(index=str)
-    limits = found.profiles.assets_of(investor)
-    targets = percentages(found.portfolio(investor), limits)
-    values = pd.Series([*table["value"], book.cash])
-    columns = {
-        "Asset": [*table.index, CASH],
-        "Order": [*map(_order, table["order"]), ""],
-        "Price": [*map(formats.price, table["price"]), ""],
-        "Shares after": [*map(formats.shares, table["shares"]), ""],
-        "Value": values.map(number),
-        "Weight": percentages(values),
-        "Target": [*targets.reindex(table.index, fill_value="0.00%"), ""],
-    }
-    return build(columns, caption=f"At the prices of {day(found.price_date)}")
-
-
 def front(found: Findings, investor: str) -> Table:
     points, period = found.shown_of(investor), found.context.period
     shown = {
@@ -215,10 +196,6 @@ def _in_a_line(weights: pd.Series, limits: pd.DataFrame | None = None) -> str:
     if held.empty:
         return CASH
     return ", ".join(f"{asset}\xa0{weight}" for asset, weight in percentages(held, limits).items())
-
-
-def _order(count: float) -> str:
-    return f"{'buy' if count > 0 else 'sell'} {formats.shares(abs(count))}" if count else "none"
 
 
 def _statistics(

@@ -173,21 +173,6 @@ def holding_period(found: Findings, wealth: pd.DataFrame) -> str:
     )
 
 
-def account(found: Findings, investor: str) -> list[str]:
-    """What the orders cost and how near they come."""
-    orders = found.orders[investor]
-    trades = orders.table["order"] * orders.table["price"]
-    sales = f", sales bring {number(-trades[trades < 0].sum())}" if (trades < 0).any() else ""
-    return [
-        f"From a budget of {number(orders.budget)}{sales}: purchases take "
-        f"{number(trades[trades > 0].sum())} and fees {number(orders.fees)}, which leaves "
-        f"{number(orders.cash)} in cash.",
-        f"Distance from the target weights: {number(100 * orders.distance)} percentage points, "
-        "summed over the assets.",
-        *orders.notes,
-    ]
-
-
 def fallbacks(found: Findings, investor: str) -> list[str]:
     """The dates of a backtest on which nothing was feasible, by the rule that was followed."""
     runs = found.shown_of(investor)

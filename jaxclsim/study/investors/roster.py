@@ -11,7 +11,13 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.files.frames import as_pandas
 from jaxclsim.study import rules
-from jaxclsim.study.investors.table import CORNERS, RULES, check_cells, read_investors
+from jaxclsim.study.investors.table import (
+    ACCOUNT_RULES,
+    CORNERS,
+    RULES,
+    check_cells,
+    read_investors,
+)
 from jaxclsim.study.saved_settings import rows_of
 from jaxclsim.study.settings import ALTERNATIVES, MODEL_KEYS, Investor, Model
 
@@ -59,6 +65,7 @@ class Roster:
     from_table: bool  # then limits that clash mark their investor, and do not end the study
     stated: dict[str, Any]  # the sections investors and model, to be saved
     notes: list[str]
+    accounts: pd.DataFrame  # the cells of a table under the keys of `allocate`, None where empty
     priced: pd.Index | None = None  # the assets that its names can mean, once they are known
 
     def __len__(self) -> int:
@@ -82,7 +89,7 @@ def gather(investors: Any, model: Model) -> Roster:
     investors = as_pandas(investors)
     from_table = isinstance(investors, pd.DataFrame)
     own = check_cells(investors) if from_table else _by_name(investors)
-    cells = _inherit(own, model)
+    notes, cells = own.attrs.pop("notes", []), _inherit(own, model)
     shared = {"assets": rows_of(model.assets)}
     stated: dict[str, Any] = {"investors": _saved(own if from_table else cells, model)}
     if from_table:
@@ -90,8 +97,8 @@ def gather(investors: Any, model: Model) -> Roster:
             {"investor": name, **row} for name, row in stated["investors"].items()
         ]
     stated["model"] = vars(model) | shared if from_table else shared
-    notes = list(investors.attrs.get("notes", [])) if from_table else []
-    return Roster(*_columns(cells), from_table, stated, notes)
+    accounts = own[own.columns.intersection(list(ACCOUNT_RULES))]
+    return Roster(*_columns(cells), from_table, stated, notes, accounts)
 
 
 def _by_name(investors: Any) -> pd.DataFrame:

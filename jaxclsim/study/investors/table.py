@@ -17,11 +17,13 @@ from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
 from jaxclsim.market.investor_table import read_investor_table
 from jaxclsim.market.phrases import counted, listing
 from jaxclsim.study import rules
-from jaxclsim.study.settings import ALTERNATIVES, Investor
+from jaxclsim.study.settings import ALTERNATIVES, Account, Investor
 
 RULES = rules.rules_of(Investor)
 CORNERS = {"ideal": VIEW, "yearly_ideal": YEARLY_VIEW}
-_CELLS = RULES | {corner: rules.RETURN for corners in CORNERS.values() for corner in corners}
+ACCOUNT_RULES = rules.rules_of(Account)
+_CELLS = RULES | ACCOUNT_RULES
+_CELLS |= {corner: rules.RETURN for corners in CORNERS.values() for corner in corners}
 _LABELS = {vocabulary.key(name): name for name in _CELLS} | {
     vocabulary.key(f"{ideal} {side}"): corner
     for ideal, corners in CORNERS.items()
@@ -33,27 +35,39 @@ _NOTHING = ("na", "nan", "null")
 _SWITCHES = {"true": True, "yes": True, 1: True, "false": False, "no": False, 0: False}
 # If every cell of a column is wrong in one way, so many stand for them all.
 _EXAMPLES = 20
+# How alike a label and a setting must be for a misspelling: less so if they start as limits do.
+_ALIKE, _ALIKE_AS_LIMIT = 0.78, 0.6
 
 
 def read_investors(source: Any, **options: str | None) -> pd.DataFrame:
     """A CSV or Excel file as a table that `check_cells` takes."""
-    return read_investor_table(source, _LABELS, **options)
+    return read_investor_table(source, _LABELS, _NAMES[:4], **options)
 
 
 def check_cells(table: pd.DataFrame) -> pd.DataFrame:
-    """A row an investor by name, and a column for each setting given. An empty cell is None."""
-    what = table.attrs.get("name", "The table of investors")
+    """A row an investor by name, and a column for each setting given. An empty cell is None.
+
+    The cells of an account are read but not judged: a fault there costs only that one its orders.
+    """
+    what, notes = table.attrs.get("name", "The table of investors"), table.attrs.get("notes", [])
     table = _named(table)
     if not len(table):
         raise InputError(f"{what} has no rows. Give it a row an investor.")
     faults = list(_name_faults(table.index))
     cells, wrong = pd.DataFrame(index=table.index), pd.DataFrame(index=table.index)
+    unused = []
     for label, column in table.items():
         key = _LABELS.get(vocabulary.key(str(label)))
+        if key is None and not _meant(label):
+            unused.append(str(label) or "one without a name")
+            continue
         if key is None or key in cells:
             faults.append(f"Column {label} comes twice. Keep one." if key else _unknown(label))
             continue
         values = np.fromiter(map(_reader(key), column.tolist()), object, len(column))
+        if key in ACCOUNT_RULES:
+            cells[key] = pd.Series(values, table.index, object)
+            continue
         bad = [value is not None and not _CELLS[key].accepts(value) for value in values]
         cells[key], wrong[key] = pd.Series(values, table.index, object), bad
         faults += _fault(f"Column {label} must be {_CELLS[key].wanted}", cells[key], wrong[key])
@@ -69,6 +83,10 @@ def check_cells(table: pd.DataFrame) -> pd.DataFrame:
             )
     if faults:
         raise InputError("\n- ".join([f"{what} cannot be used as it is:", *faults]))
+    passed = [
+        f"{what}: these columns are no settings, and were passed over: {listing(unused, 20)}."
+    ]
+    cells.attrs["notes"] = [*notes, *passed * bool(unused)]
     return cells
 
 
@@ -96,10 +114,18 @@ def _name_faults(names: pd.Index) -> Iterator[str]:
         yield f"Each investor needs a name of their own: {listing(twice, len(twice))}."
 
 
+def _meant(label: Any) -> str | None:
+    """The setting of which this label seems a misspelling."""
+    key = vocabulary.key(str(label))
+    cutoff = _ALIKE_AS_LIMIT if key.startswith(("min", "max", "yearly")) else _ALIKE
+    return next(map(_LABELS.get, difflib.get_close_matches(key, list(_LABELS), 1, cutoff)), None)
+
+
 def _unknown(label: Any) -> str:
-    near = difflib.get_close_matches(str(label).lower(), list(_CELLS), n=1)
-    hint = f"Did you mean {near[0]}?" if near else f"Remove it, or use: {', '.join(_CELLS)}."
-    return f"Column {label or 'without a name'} is no setting of an investor. {hint}"
+    return (
+        f"Column {label} is no setting of an investor. Did you mean {_meant(label)}? "
+        "If not, rename or remove it."
+    )
 
 
 def _fault(rule: str, cells: pd.Series, bad: pd.Series) -> list[str]:
@@ -154,6 +180,8 @@ def _reader(key: str) -> Callable[[Any], Any]:
             return asset_table(cell) if isinstance(cell, str | Path) else cell
         if rule is rules.NAMES:
             return rules.as_names(cell)
+        if key in ("holdings", "prices", "lot") and rules.is_path(cell):
+            return str(cell).strip()
         cell = _from_text(cell.strip()) if isinstance(cell, str) else cell
         if rule is rules.SWITCH and isinstance(cell, str | Real):
             return _SWITCHES.get(cell, cell)

@@ -93,3 +93,27 @@ def test_quotes_in_two_currencies_are_refused_too(prices, tmp_path, rows):
     (tmp_path / "quotes.csv").write_text(rows, encoding="utf-8")
     with pytest.raises(jc.InputError, match="A in GBP; B in GBp"):
         allocate(prices, budget=1e5, prices=read_asset_table(tmp_path / "quotes.csv"))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"budget": 0}, "too small"),
+        ({"budget": 0.01}, "too small"),
+        ({"lot": 1000}, "in whole lots"),
+        ({"budget": -1}, "withdrawal of 1.00, but selling all that can be sold raises only 0.00"),
+        ({"budget": float("nan")}, "budget is nan"),
+        ({"fee_rate": 1}, r"0\.001 is 0\.1%"),
+        ({"fee_per_order": -2}, "fee_per_order is -2"),
+        ({"max_turnover": -0.1}, "max_turnover is -0.1"),
+        ({"holdings": pd.Series({"C": -3})}, "-3 for C"),
+        ({"holdings": {"C": "some"}}, "shares of C is 'some'"),
+        ({"holdings": {"C": 3}, "prices": pd.Series({"C": 0})}, "no price above zero for C"),
+        ({"prices": pd.Series({"B": float("nan")})}, "must name B once, with a number"),
+        ({"budget": 0, "holdings": {"GONE": 3}}, "GONE have no price history"),
+        ({"budget": -1, "holdings": {"C": 3}, "sell": False}, "sell is false"),
+    ],
+)
+def test_bad_input_is_named(prices, change, message):
+    with pytest.raises(jc.InputError, match=message):
+        allocate(prices, **{"budget": 1000} | change)

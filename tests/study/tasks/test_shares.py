@@ -5,15 +5,24 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from jaxclsim.errors import InputError
-from jaxclsim.study.tasks.allocate.shares import allocate
+from jaxclsim.study.tasks.allocate.shares import remarks, whole_orders
 
 HALVES = pd.Series({"A": 0.5, "B": 0.5})
 PRICES = pd.Series({"B": 20.0, "C": 7.0, "A": 50.0})
+
+
+def allocate(weights, prices, budget, holdings=None, rate=0, per_order=0, lot=1, **own):
+    """One account's orders."""
+    rows = pd.DataFrame({"target": weights, "held": holdings}).astype(float).fillna(0)
+    rows = rows.assign(asset=rows.index, price=prices, place=0, lot=lot, kept=0)
+    terms = {"budget": budget, "fee_rate": rate, "fee_per_order": per_order}
+    terms = pd.DataFrame([terms | {"sell": True, "max_traded": np.nan} | own])
+    table, totals = whole_orders(rows, terms)
+    return SimpleNamespace(table=table, notes=remarks(table, terms).get(0, []), **totals.iloc[0])
 
 
 def test_a_case_worked_by_hand():
@@ -30,8 +39,10 @@ def test_a_case_worked_by_hand():
     rate=st.sampled_from([0, 0.02]),
     per_order=st.sampled_from([0, 3]),
     owns=st.booleans(),
+    is_capped=st.booleans(),
 )
-def test_no_affordable_order_is_nearer(seed, rate, per_order, owns):
+@settings(max_examples=80)
+def test_no_affordable_order_is_nearer(seed, rate, per_order, owns, is_capped):
     rng = np.random.default_rng(seed)
     weights, prices = rng.dirichlet([3, 3, 3]), rng.uniform(15, 70, 3).round(2)
     held, budget = rng.integers(0, 4, 3) * owns, rng.uniform(120, 300)
@@ -47,8 +58,16 @@ def test_no_affordable_order_is_nearer(seed, rate, per_order, owns):
 
     every = np.array(list(itertools.product(*(range(int(worth / p) + 1) for p in prices))))
     affordable = every[every @ prices + fees(every) <= worth]
+    max_traded = abs(weights * money - held * prices).sum() if is_capped else np.inf
+    affordable = affordable[abs(affordable - held) @ prices <= max_traded]
     orders = allocate(
-        pd.Series(weights), pd.Series(prices), budget, pd.Series(held), rate, per_order
+        pd.Series(weights),
+        pd.Series(prices),
+        budget,
+        pd.Series(held),
+        rate,
+        per_order,
+        max_traded=max_traded,
     )
     shares = orders.table["shares"].sort_index().to_numpy()
     assert miss(shares) == pytest.approx(miss(affordable).min())
@@ -102,9 +121,9 @@ def test_a_fraction_of_a_share_stays_and_is_named():
 
 
 @pytest.mark.parametrize("budget", [0, 19.99])
-def test_a_budget_that_buys_nothing_is_refused(budget):
-    with pytest.raises(InputError, match="too small"):
-        allocate(HALVES, PRICES, budget)
+def test_a_budget_that_buys_nothing_is_named(budget):
+    orders = allocate(HALVES, PRICES, budget)
+    assert not orders.table["order"].any() and "too small" in orders.notes[0]
 
 
 def test_an_asset_left_out_is_named_with_a_budget_that_holds_it():
@@ -115,31 +134,29 @@ def test_an_asset_left_out_is_named_with_a_budget_that_holds_it():
     assert allocate(weights, PRICES, enough, None, 0.01, 2).table["shares"].min() == 1
 
 
-def test_shares_are_rounded_down_if_the_search_fails(monkeypatch):
-    failure = SimpleNamespace(x=None, success=False)
-    monkeypatch.setattr("scipy.optimize.milp", lambda *_, **__: failure)
-    orders = allocate(HALVES, PRICES, 262)
-    assert orders.table["order"].tolist() == [2, 6]
-    assert "rounded down" in orders.notes[0]
+def test_a_withdrawal_that_no_whole_order_meets_exactly_buys_nothing():
+    # Two of A raise 100 and five of B too, which is more than the 95 that may be traded.
+    orders = allocate(HALVES, PRICES, -95, pd.Series({"A": 4, "B": 10}), max_traded=95)
+    assert orders.table["order"].max() <= 0 and 0 <= orders.cash < 20
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"budget": -1}, "budget is -1"),
-        ({"budget": np.nan}, "budget is nan"),
-        ({"fee_rate": 1}, "Write 0.001 for 0.1%"),
-        ({"fee_per_order": -2}, "fee_per_order is -2"),
-        ({"weights": HALVES * 100}, "add up to 100"),
-        ({"holdings": pd.Series({"C": -3})}, "-3 for C"),
-        ({"holdings": pd.Series([1, 2], ["C", "C"])}, "each asset once"),
-        ({"holdings": pd.Series({"GONE": 3})}, "no price above zero for GONE"),
-        ({"prices": PRICES.replace(20, np.nan)}, "no price above zero for B"),
-    ],
-)
-def test_bad_input_is_named(change, message):
-    with pytest.raises(InputError, match=message):
-        allocate(**{"weights": HALVES, "prices": PRICES, "budget": 1000} | change)
+@given(seed=st.integers(0, 10_000), share=st.floats(-0.9, 0.5), cap=st.floats(0.02, 0.5))
+def test_the_cash_and_the_cap_hold_whatever_the_target(seed, share, cap):
+    rng = np.random.default_rng(seed)
+    prices, held = pd.Series(rng.uniform(5, 200, 12)), pd.Series(rng.integers(0, 300, 12))
+    budget = share * (prices @ held)
+    most = abs(budget) + cap * (prices @ held)
+    weights = pd.Series(rng.dirichlet(np.ones(12)))
+    order = allocate(weights, prices, budget, held, 0.002, 1, max_traded=most).table["order"]
+    traded = order.abs() @ prices
+    assert order @ prices + 0.002 * traded + (order != 0).sum() <= budget + 1e-6
+    assert traded <= most + 1e-6 and (order + held).min() >= 0
+
+
+def test_fees_move_no_holding_that_the_target_leaves_as_it_is():
+    weights = pd.Series({"A": 0.5, "B": 0.5})
+    orders = allocate(weights, PRICES, 5e6, pd.Series({"A": 100_000}), 0.01)
+    assert orders.table["order"].to_dict() == {"A": 0, "B": int(5e6 / 20 / 1.01)}
 
 
 @given(seed=st.integers(0, 10_000), cheapness=st.integers(2, 14), per_order=st.sampled_from([0, 2]))
@@ -158,8 +175,9 @@ def test_board_lots_worked_by_hand():
     # Each target is 13,100, a hundred times the first case above.
     orders = allocate(HALVES, PRICES, 26_200, lot=100)
     assert orders.table["order"].to_dict() == {"A": 200, "B": 700} and orders.cash == 2200
-    with pytest.raises(InputError, match=r"in whole lots.* About 10,000"):
-        allocate(HALVES, PRICES, 1000, lot=100)
+    assert re.search(
+        r"in whole lots.* About 10,000", allocate(HALVES, PRICES, 1000, lot=100).notes[0]
+    )
 
 
 def test_fractions_of_a_coin_are_bought_and_sold_to_the_last_lot():

@@ -1,133 +1,220 @@
-"""From each investor's best portfolio to the orders that buy it at the latest prices."""
+"""From each investor's account to the orders that take it to their best portfolio."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.matching import respell_once
-from jaxclsim.market.phrases import day, listing
-from jaxclsim.market.tables.currencies import currency_name, several_currencies
-from jaxclsim.study.saved_settings import plain, rows_of
-from jaxclsim.study.settings import NO_BUDGET, Account, Baselines
+from jaxclsim.market.phrases import counted, listing
+from jaxclsim.solvers.lots import ROUNDING
+from jaxclsim.study.records import MOST_DETAILED, Allocation, Optimization, Orders
+from jaxclsim.study.settings import Account, Baselines, check_budget
 from jaxclsim.study.setup import Study
-from jaxclsim.study.tasks.allocate.shares import Allocation, BudgetError, allocate
+from jaxclsim.study.single_fit import SingleFit, fit_once
+from jaxclsim.study.solving import tables
+from jaxclsim.study.solving.batch import Weights
+from jaxclsim.study.tasks.allocate.book import Book, open_book
+from jaxclsim.study.tasks.allocate.held_fit import from_holdings
+from jaxclsim.study.tasks.allocate.pricing import price_notes, priced
+from jaxclsim.study.tasks.allocate.shares import remarks, whole_orders
 from jaxclsim.study.tasks.optimize.optimization import optimize
+
+_COLUMNS = ["price", "held", "order", "fee", "shares", "value", "weight", "target", "weight_before"]
+_COMPARED = ("clsim", "mean", "volatility", "cvar", "drawdown")
 
 
 def place_orders(study: Study, account: Account) -> Allocation:
-    if account.budget is None:
-        raise InputError(NO_BUDGET)
-    history, assets = study.market.prices, study.market.assets
-    quoted = _by_name(account.prices, "price", "allocate.prices", assets)
-    known = assets if quoted is None else assets.union(quoted.index, sort=False)
-    holdings = _by_name(account.holdings, "shares", "allocate.holdings", known)
-    lots = _lots(account.lot, known)
-    if quoted is None and study.market.is_compounded:
-        raise InputError(
-            "Every series starts at 1, so these are compounded returns and not prices that shares "
-            "trade at. Give allocate.prices a table with a price column."
-        )
-    currencies = study.currencies if quoted is None else _quoted_currencies(account.prices, quoted)
-    chosen = optimize(study, Baselines(optimized=False))
-    # All that could be chosen count, or the refusal would come and go with the seed.
-    held = [] if holdings is None else holdings.index
-    if mixed := several_currencies(currencies, [*chosen.returns, *held]):
-        raise InputError(
-            f"{mixed} Orders need one, that of the budget. Convert the prices, or give today's in "
-            "one currency as allocate.prices."
-        )
+    check_budget(account, study.investors.accounts.columns)
+    fit = fit_once(study)
+    assets = fit.windows.assets
+    book = open_book(study, account, assets)
+    held = priced(book, study.market, book.positions).rename(columns={"shares": "held"})
+    terms = _room_to_trade(book, held)
+    _raise_faults(study, book, book.faults == "")
 
-    latest = history.ffill().iloc[-1] if quoted is None else quoted
-    terms = (account.budget, holdings, account.fee_rate, account.fee_per_order, lots)
-    orders, profiles, unaffordable = {}, chosen.profiles, {}
+    held = held[book.faults[held["place"]] == ""]
+    values = _matrix(held, held["held"] * held["price"], assets, len(terms))
+    started, widened = from_holdings(study, fit, values, terms["invested"].to_numpy(), terms)
+    chosen = optimize(study, Baselines(optimized=False), started)
     feasible = chosen.runs.table["feasible"].to_numpy()[chosen.answers.runs]
-    for name, run in zip(profiles.names[feasible], chosen.answers.runs[feasible], strict=True):
-        try:
-            orders[name] = allocate(chosen.runs.weights(run), latest, *terms)
-        except BudgetError as error:
-            if not study.investors.from_table:
-                raise
-            unaffordable[name] = str(error)
-    if unaffordable and not orders:
-        raise InputError(next(iter(unaffordable.values())))
-    if unaffordable:
-        remedies = pd.Series(unaffordable).reindex(profiles.names)
-        profiles = profiles.assign(remedy=remedies.fillna(profiles.table["remedy"]))
-    traded = sorted({asset for each in orders.values() for asset in each.table.index})
-    priced = history[assets.intersection([*chosen.returns, *traded])].dropna(how="all")
-    date, notes = priced.index[-1], ["The orders use the prices of allocate.prices."]
-    if quoted is None:
-        stale = [
-            f"{asset} ({day(priced[asset].last_valid_index())})"
-            for asset in traded
-            if pd.isna(priced[asset].iloc[-1])
-        ]
-        notes = (
-            [f"These orders use a price older than {day(date)}: {listing(stale)}."] if stale else []
-        )
-    if isinstance(lots, pd.Series) and (rest := [each for each in traded if each not in lots]):
-        notes.append(f"allocate.lot has no size for {listing(rest)}, so theirs is one share.")
 
-    if unaffordable:
-        notes.append(f"The budget buys nothing for {listing(unaffordable)}: see investors.csv.")
+    rows = _rows(study, book, chosen, held)
+    rows = rows[(feasible & (book.faults == ""))[rows["place"]]]
+    rows["kept"] = terms["kept"].to_numpy()[rows["place"]] * ~rows["asset"].isin(assets)
+    traded, totals = whole_orders(rows[rows["traded"]], terms)
+    said = remarks(traded, terms)
+    _refuse_failures(book, traded, terms, totals, said, feasible)
+    _raise_faults(study, book, feasible & (book.faults == ""))
 
-    lot = rows_of(lots) if isinstance(lots, pd.Series) else lots
-    section = replace(account, holdings=rows_of(holdings), prices=rows_of(quoted), lot=lot)
-    settings = chosen.context.settings | {"task": "allocate", "allocate": plain(section)}
-    settings.pop("baselines", None)
-    context = replace(chosen.context, notes=chosen.context.notes + notes, settings=settings)
-    context = replace(context, **study.origin)
-    return Allocation(replace(chosen, context=context, profiles=profiles), orders, date)
-
-
-def _by_name(table: Any, column: str, key: str, known: pd.Index) -> pd.Series | None:
-    """A number for each asset, under the name that `known` has for it, whatever its case."""
-    if table is None:
-        return None
-    if isinstance(table, pd.DataFrame):
-        if (cells := _column(table, column)) is None:
-            raise InputError(
-                f"{key} needs a column named {column}, and has {listing(table.columns) or 'none'}."
-            )
-        table = cells
-    numbers = pd.to_numeric(table, errors="coerce").rename(index=lambda name: str(name).strip())
-    faulty = numbers.isna() | numbers.index.duplicated()
-    if faulty.any():
-        raise InputError(f"{key} must name {faulty.idxmax()} once, with a number as its {column}.")
-    return pd.Series(numbers.to_numpy(), respell_once(numbers.index, known, key), name=column)
-
-
-def _column(table: pd.DataFrame, name: str) -> pd.Series | None:
-    return next((cells for label, cells in table.items() if str(label).lower() == name), None)
-
-
-def _lots(lot: Any, known: pd.Index) -> float | pd.Series:
-    if not isinstance(lot, Mapping | pd.Series | pd.DataFrame):
-        return lot
-    sizes = _by_name(
-        pd.Series(lot) if isinstance(lot, Mapping) else lot, "lot", "allocate.lot", known
+    served = np.flatnonzero(feasible & (book.faults == ""))
+    traded = traded[traded["place"].isin(served)]
+    before = terms["owned"] + terms["budget"].clip(lower=0)
+    traded["weight_before"] = traded["held"] * traded["price"] / before.to_numpy()[traded["place"]]
+    accounts = totals.assign(
+        budget=terms["budget"],
+        max_turnover=terms["max_turnover"],
+        turnover=totals["traded"] / terms["money"].where(terms["money"] > 0),
+        **_before_and_after(fit, chosen, traded, served),
     )
-    assert sizes is not None
-    for asset, size in sizes[~sizes.between(0, np.inf, inclusive="neither")].items():
-        raise InputError(f"allocate.lot is {size:g} for {asset}. Give a number above 0.")
-    if len(sizes) and not sizes.index.isin(known).any():
-        raise InputError(
-            f"allocate.lot names none of the assets: it has {listing(sizes.index, 4)}, and the "
-            f"prices have {listing(known, 4)}. Spell the names as the prices do."
+    for place, limits in widened.items():
+        each = "; ".join(f"{limit} is {text}" for limit, text in limits.items())
+        said.setdefault(place, []).insert(0, f"As near as the allowed trades come: {each}.")
+    orders = Orders(
+        _table(traded, rows[~rows["traded"] & rows["place"].isin(served)], book.names),
+        accounts.iloc[served].set_axis(book.names[served]),
+        {book.names[place]: said[place] for place in served.tolist() if said.get(place)},
+    )
+    history = study.market.prices
+    date = history[
+        history.columns.intersection([*assets, *traded["asset"].unique()])
+    ].last_valid_index()
+    notes = price_notes(traded, study.market, date) + _widening_notes(book.names, widened)
+    return Allocation(_described(study, book, chosen, notes), orders if len(served) else None, date)
+
+
+def _room_to_trade(book: Book, held: pd.DataFrame) -> pd.DataFrame:
+    """The terms, with what each account is worth and what its cap allows, in money."""
+    terms, rows = book.terms, held[held["traded"]]
+
+    def total(values: pd.Series) -> np.ndarray:
+        return np.bincount(rows["place"], values.fillna(0), len(terms))
+
+    value, budget = rows["held"] * rows["price"], terms["budget"]
+    whole = (
+        np.floor(rows["held"] / rows["lot"] * (1 + ROUNDING / 100)) * rows["lot"] * rows["price"]
+    )
+    rate, per_order = (
+        terms[key].to_numpy()[rows["place"]] for key in ("fee_rate", "fee_per_order")
+    )
+    proceeds = total((whole * (1 - rate) - per_order).clip(lower=0))
+    for place in np.flatnonzero(-budget > proceeds * terms["sell"] * (1 + ROUNDING)):
+        cause = (
+            f"selling all that can be sold raises only {proceeds[place]:,.2f}. Withdraw less."
+            if terms["sell"][place]
+            else "sell is false, so nothing can raise it. Allow sales, or withdraw nothing."
         )
-    return sizes
+        book.refuse([place], f"The budget is a withdrawal of {-budget[place]:,.2f}, but {cause}")
+    money = (total(value) + budget).clip(lower=0)
+    each_way = terms["max_turnover"] * money / 2
+    # What cannot be chosen is sold first, as far as the cap allows.
+    unwanted = total(value * ~rows["choosable"])
+    stays = (unwanted - each_way + budget.clip(upper=0)).clip(lower=0).fillna(0)
+    return terms.assign(
+        owned=total(value),
+        money=money,
+        invested=money - stays,
+        kept=stays / np.where(unwanted > 0, unwanted, 1),
+        max_purchases=each_way + budget.clip(lower=0),
+        max_traded=2 * each_way + budget.abs(),
+    )
 
 
-def _quoted_currencies(table: Any, quoted: pd.Series) -> dict[str, str]:
-    """From a column called currency, or else from the signs that the table's file had."""
-    cells = _column(table, "currency") if isinstance(table, pd.DataFrame) else None
-    if cells is None:
-        cells = table.index.to_series().map(table.attrs.get("currency", {}))
-    named = zip(quoted.index, cells, strict=True)
-    return {
-        asset: currency_name(cell.strip()) or cell for asset, cell in named if isinstance(cell, str)
-    }
+def _rows(study: Study, book: Book, chosen: Optimization, held: pd.DataFrame) -> pd.DataFrame:
+    """A row for each asset that an account holds or wants, the largest target first."""
+    weights = chosen.runs.holdings
+    places = pd.Index(chosen.answers.runs).get_indexer(weights["run"])
+    wanted = pd.DataFrame(
+        {"place": places, "asset": weights["asset"].astype(object), "target": weights["weight"]}
+    )
+    wanted = wanted[places >= 0].astype({"asset": object})
+    pairs = ["place", "asset"]
+    is_new = ~pd.MultiIndex.from_frame(wanted[pairs]).isin(pd.MultiIndex.from_frame(held[pairs]))
+    new = wanted[is_new].assign(held=0.0, price=np.nan, currency="", traded=True, choosable=True)
+    rows = pd.concat([held.merge(wanted, "left", pairs), priced(book, study.market, new)])
+    rows = rows.fillna({"target": 0.0}).sort_values(["place", "target"], ascending=[True, False])
+    return rows.reset_index(drop=True)
+
+
+def _refuse_failures(
+    book: Book,
+    rows: pd.DataFrame,
+    terms: pd.DataFrame,
+    totals: pd.DataFrame,
+    said: dict[int, list[str]],
+    feasible: np.ndarray,
+) -> None:
+    for place in np.flatnonzero(feasible & (totals["cash"] < 0)):
+        book.refuse([place], "No orders were found that raise the withdrawal. Withdraw less.")
+    is_empty = np.bincount(rows["place"], rows["shares"], len(terms)) == 0
+    alone = book.positions[~book.positions["traded"]]
+    for place in np.flatnonzero(feasible & is_empty & (terms["budget"] >= 0) & (book.faults == "")):
+        hint = ""
+        if len(names := alone["asset"][alone["place"] == place]):
+            hint = f" The holdings {listing(names)} have no price history. Use the prices' names."
+        book.refuse([place], said[int(place)][0] + hint)
+
+
+def _raise_faults(study: Study, book: Book, served: np.ndarray) -> None:
+    """In a table of investors a fault is that row's alone, as long as anyone is served."""
+    faulty = np.flatnonzero(book.faults != "")
+    if len(faulty) and not (study.investors.from_table and served.any()):
+        whose = f"For {book.names[faulty[0]]}: " * (len(set(book.faults)) > 1)
+        raise InputError(whose + book.faults[faulty[0]])
+
+
+def _matrix(rows: pd.DataFrame, values: pd.Series, assets: pd.Index, size: int) -> Weights:
+    rows, matrix = rows.assign(cell=values)[rows["choosable"]], np.zeros((size, len(assets)))
+    matrix[rows["place"], assets.get_indexer(rows["asset"])] = rows["cell"]
+    return matrix
+
+
+def _before_and_after(
+    fit: SingleFit, chosen: Optimization, rows: pd.DataFrame, served: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each account's figures in the fit, without the orders and with. Cash earns nothing."""
+    size, seeds = len(fit.investors), chosen.runs.table["seed"].to_numpy()[chosen.answers.runs]
+    stages = {"before": rows["weight_before"], "after": rows["weight"]}
+    weights = {key: _matrix(rows, each, fit.windows.assets, size) for key, each in stages.items()}
+    found = {f"{key}_{stage}": np.full(size, np.nan) for key in _COMPARED for stage in stages}
+    for runs, batch in fit.batches(served, seeds[served]) if len(served) else ():
+        for stage, matrix in weights.items():
+            own = matrix[served[runs]]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                figures = tables.risks(own, tables.series_of(own, fit.windows.fitted()))
+            figures["clsim"] = np.where(own.any(axis=1), batch.clsim(own), np.nan)
+            for key in _COMPARED:
+                found[f"{key}_{stage}"][served[runs]] = figures[key]
+    return found
+
+
+def _table(traded: pd.DataFrame, alone: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+    """What is left alone has no weight."""
+    if len(alone):
+        value = alone["held"] * alone["price"]
+        alone = alone.assign(order=0, fee=0.0, shares=alone["held"], value=value, target=np.nan)
+        traded = pd.concat([traded, alone]).sort_values("place", kind="stable")
+    index = pd.MultiIndex.from_arrays([names[traded["place"]], traded["asset"].astype(str)])
+    return traded[_COLUMNS].set_axis(index.set_names(["investor", "asset"]))
+
+
+def _widening_notes(names: pd.Index, widened: dict[int, dict[str, str]]) -> list[str]:
+    remedy = "The orders come as near as they can. To meet them, raise max_turnover or allow sales."
+    whose: dict[str, list[str]] = {}
+    for place, limits in sorted(widened.items()):
+        whose.setdefault(listing(limits), []).append(names[place])
+    if len(widened) > MOST_DETAILED:
+        every = dict.fromkeys(limit for limits in widened.values() for limit in limits)
+        whose = {" or ".join(every): [f"{counted(len(widened), 'investor')} (see investors.csv)"]}
+    return [
+        f"The allowed trades cannot bring {listing(people, MOST_DETAILED)} within the limits on "
+        f"{limits}. {remedy}"
+        for limits, people in whose.items()
+    ]
+
+
+def _described(study: Study, book: Book, chosen: Optimization, notes: list[str]) -> Optimization:
+    """With the accounts' notes, settings and remedies."""
+    profiles, is_faulty = chosen.profiles, book.faults != ""
+    if is_faulty.any():
+        profiles = profiles.assign(
+            remedy=np.where(is_faulty, book.faults, profiles.table["remedy"])
+        )
+        notes.append(
+            f"No orders can be made for {listing(book.names[is_faulty])}: see investors.csv."
+        )
+    settings = chosen.context.settings | {"task": "allocate", "allocate": book.saved}
+    settings.pop("baselines", None)
+    notes = list(dict.fromkeys([*chosen.context.notes, *book.notes, *notes]))
+    context = replace(replace(chosen.context, notes=notes, settings=settings), **study.origin)
+    return replace(chosen, context=context, profiles=profiles)

@@ -11,7 +11,6 @@ from jaxclsim.study.investors.ideals import seeded_levels, sequences
 from jaxclsim.study.investors.mandates import settle
 from jaxclsim.study.records import Answer
 from jaxclsim.study.single_fit import SingleFit
-from jaxclsim.study.solving.batch import pose_on
 from jaxclsim.study.solving.choice import Choice, choose
 from jaxclsim.study.solving.search import Search, working_precision
 
@@ -47,7 +46,8 @@ def _day_shifts(
     for kind, rows in fit.investors.kinds(places).items():
         own = places[rows]
         mandates = fit.mandates(own)._replace(scores=settle(fit.investors, shorter, own).scores)
-        found = choose(search, pose_on(shorter, fit.investors, mandates, seeds[own], kind)).solution
+        batch = replace(fit, windows=shorter).batch(mandates, seeds[own], kind)
+        found = choose(search, batch).solution
         for place, weights in zip(own[found.feasible], found.weights[found.feasible], strict=True):
             shifts[place] = float(np.abs(weights - shown[place].solution.weights).sum() / 2)
     return shifts

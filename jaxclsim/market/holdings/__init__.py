@@ -1,0 +1,1 @@
+"""Positions and cash, as brokers export them."""

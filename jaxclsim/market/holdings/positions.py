@@ -1,0 +1,152 @@
+"""A statement's rows sorted into positions, cash and what is neither, under the market's names."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxclsim.market import vocabulary
+from jaxclsim.market.calendar.matching import respell
+from jaxclsim.market.holdings.statement import NAMES, Statement
+from jaxclsim.market.phrases import listing, quoted
+from jaxclsim.market.tables.currencies import currency_name
+
+_CASH, _TOTALS = vocabulary.words("cash"), vocabulary.words("total")
+# A count of these is money. Other currencies' codes are well-known tickers too, as COP is.
+_NO_TICKERS = ["USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "INR", "CNY", "HKD"]
+# RELIANCE.NS and AAPL US Equity, but not BRK.B, whose letter is a class of shares.
+_EXCHANGE = re.compile(r"\.([A-Z]{2,3}|[LT])$| [A-Z]{2}( Equity)?$")
+# The prices of one asset in several accounts may be taken moments apart.
+_SAME_PRICE = 0.01
+
+
+class Holdings(NamedTuple):
+    """`investor` is empty where the table names none."""
+
+    positions: pd.DataFrame  # investor, asset, shares, price and currency; one row for each pair
+    cash: pd.DataFrame  # investor, value and currency
+    faults: pd.Series  # by investor, the first row that cannot be used
+    saved: list[dict[str, object]]  # rows that are read back as the same holdings
+    notes: list[str]
+
+
+def holdings_of(statement: Statement, known: pd.Index) -> Holdings:
+    """`known` are the assets that have a price. No row that holds one is taken for cash."""
+    rows, notes = statement.rows, list(statement.notes)
+    rows = rows.assign(asset=_names(rows, known, notes))
+    counted = rows["shares"].notna()
+    is_known = rows["asset"].isin(known)
+    is_total = ~is_known & _any_name(rows, _is_total, NAMES[:1])
+    amount = rows["value"].fillna(rows["shares"] * rows["price"].fillna(1))
+    at_par = ~counted | rows["price"].eq(1) | rows["value"].eq(rows["shares"])
+    is_cash = (_any_name(rows, _mentions_cash, NAMES) & at_par) | _any_name(rows, _is_cash, NAMES)
+    is_cash |= rows["asset"].isin(_NO_TICKERS) & rows["price"].isna()
+    is_cash &= amount.notna() & ~is_total & ~(is_known & counted)
+    is_position = ~is_cash & ~is_total & rows["asset"].ne("") & (counted | is_known)
+    if len(rest := rows[~is_cash & ~is_position]):
+        places = rest["where"] + rest["asset"].map(lambda name: name and f" ({quoted(name)})")
+        notes.append(f"Passed over, as a total, a notice or no count of shares: {listing(places)}.")
+
+    held = rows[is_position]
+    is_faulty = ~np.isfinite(held["shares"]) | (held["shares"].lt(0) & is_known[is_position])
+    faulty = held[is_faulty].drop_duplicates("investor")
+    faults = pd.Series([_fault(row) for row in faulty.itertuples()], faulty["investor"], object)
+    cash = rows.assign(value=amount)[is_cash]
+    cash["currency"] = cash["currency"].mask(cash["currency"] == "", cash["asset"].map(_code))
+    cash = cash.loc[cash["value"] != 0, ["investor", "value", "currency"]]
+    positions = _added_up(held[~is_faulty & held["shares"].ne(0)], notes)
+    unusable = faulty.assign(shares=faulty["shares"].astype(object).fillna(faulty["unread"]))
+    saved = pd.concat([positions, cash.assign(asset="Cash"), unusable[list(positions)]])
+    return Holdings(positions, cash, faults, _records(saved), notes)
+
+
+def _names(rows: pd.DataFrame, known: pd.Index, notes: list[str]) -> pd.Series:
+    """Of each row's names the first that the prices have, or else its first."""
+    typed = [name for name in pd.unique(rows[NAMES].to_numpy().ravel()) if name]
+    spelt = respell(typed, known, "allocate.holdings")
+    matched = {name: spelt[name] for name in typed if spelt[name] in known}
+    stems = {asset: _stem(_EXCHANGE.sub("", asset)) for asset in known}
+    counts = Counter(stems.values())
+    loose = {stem: asset for asset, stem in stems.items() if counts[stem] == 1}
+    tickers = set(rows["asset"]) - set(matched) - {""}
+    guessed = {name: loose[_stem(name)] for name in sorted(tickers) if _stem(name) in loose}
+    if guessed:
+        pairs = (f"{old} as {new}" for old, new in guessed.items())
+        notes.append(f"allocate.holdings: read {listing(pairs)}.")
+    names = rows["asset"].map(matched | guessed).astype(object)
+    for column in NAMES[1:]:
+        names = names.fillna(rows[column].map(matched))
+    for column in NAMES:
+        names = names.fillna(rows[column].where(rows[column] != ""))
+    return names.fillna("")
+
+
+def _stem(name: str) -> str:
+    """BRK B, BRK/B and BRK.B are BRK-B."""
+    return re.sub(r"[\s./-]+", "-", vocabulary.spelling(name))
+
+
+def _any_name(rows: pd.DataFrame, test: object, columns: list[str]) -> pd.Series:
+    passed = list(filter(test, pd.unique(rows[columns].to_numpy().ravel())))  # type: ignore
+    return rows[columns].isin(passed).any(axis=1)
+
+
+def _is_total(name: str) -> bool:
+    """Account Total is a sum, and Total Stock Market Index a fund."""
+    parts = re.findall(r"[^\W\d_]+", vocabulary.fold(name))
+    return 0 < len(parts) <= 3 and (parts[0] in _TOTALS or parts[-1] in _TOTALS)
+
+
+def _is_cash(name: str) -> bool:
+    return vocabulary.key(name) in _CASH
+
+
+def _mentions_cash(name: str) -> bool:
+    return bool(_code(name)) or any(word in vocabulary.key(name) for word in _CASH)
+
+
+def _code(name: str) -> str:
+    """The currency that a row of cash is named after."""
+    return (currency_name(name) or "") if len(name) == 3 else ""
+
+
+def _fault(row: tuple) -> str:
+    asset, shares, unread, where = (getattr(row, k) for k in ("asset", "shares", "unread", "where"))
+    if shares < 0:
+        return (
+            f"{where}: the holdings give {shares:g} for {asset}, and short positions are not "
+            "modelled. Close it, or leave out its row."
+        )
+    found = quoted(unread) if unread else "missing" if np.isnan(shares) else "infinite"
+    return f"{where}: the number of shares of {asset} is {found}. Give a number of 0 or more."
+
+
+def _added_up(held: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    price = held["price"].fillna(held["value"] / held["shares"]).where(lambda price: price > 0)
+    each = held.assign(price=price).groupby(["investor", "asset"], sort=False)
+    positions = each.agg({"shares": "sum", "price": "max", "currency": "first"})
+    # Sums of decimals such as 0.1 + 0.2 must stay whole numbers of lots.
+    is_sum = each.size() > 1
+    positions.loc[is_sum, "shares"] = positions["shares"][is_sum].round(10)
+    if is_sum.any():
+        assets = listing(positions.index[is_sum].unique("asset"))
+        notes.append(
+            f"The shares of {assets} stand in several accounts or lots, and were added up."
+        )
+    if (differ := positions["price"] > each["price"].min() * (1 + _SAME_PRICE)).any():
+        notes.append(
+            f"The holdings give several prices for {listing(differ.index[differ].unique('asset'))}"
+            ", as those of purchases would be, so they were not used."
+        )
+    return positions.assign(price=positions["price"].mask(differ)).reset_index()
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
+    """Without the cells that are empty."""
+    keys, rows = list(table), zip(*(cells.tolist() for _, cells in table.items()), strict=True)
+    return [
+        {key: cell for key, cell in zip(keys, row, strict=True) if cell == cell and cell != ""}
+        for row in rows
+    ]
