@@ -169,3 +169,10 @@ def test_a_backtest_holds_a_required_asset_whenever_it_can_be_had(prices):
     assert not weights.loc["H", : ends[1]].any()
     assert weights.loc["H", ends[2] :].min() == pytest.approx(0.1, abs=1e-5)
     assert any(note.startswith("Required, but not held") and "H (" in note for note in result.notes)
+
+
+def test_orders_buy_what_is_required_and_sell_what_is_excluded(prices):
+    model = PLAIN | {"require": ["H"], "exclude": ["A"]}
+    account = {"budget": 0, "holdings": pd.Series({"A": 100}), "prices": pd.Series(10, NAMES)}
+    orders = jc.allocate(prices, "single", model=model, account=account, solver="exact").orders
+    assert orders.loc["me", "order"].to_dict() == {"A": -100, "B": 50, "C": 40, "H": 10}
