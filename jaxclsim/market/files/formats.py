@@ -32,10 +32,17 @@ class NoTableError(InputError):
 
 
 def read_sheets(
-    file: File, options: Options, notes: list[str], read: Callable[[Grid, str], T]
+    file: File,
+    options: Options,
+    notes: list[str],
+    read: Callable[[Grid, str], T],
+    is_dated: bool = True,
 ) -> dict[str, T]:
-    """`read(grid, asset name)` for each sheet that holds a table, or for the chosen sheet."""
-    grids = _grids(file, options, notes)
+    """`read(grid, asset name)` for each sheet that holds a table, or for the chosen sheet.
+
+    `is_dated` says that the rows have dates, which then help to find the separator.
+    """
+    grids = _grids(file, options, notes, is_dated)
     grids = {title: grid for title, grid in grids.items() if grid.filled.any()}
     if not grids:
         raise InputError(f"{file.name} is empty. Save or download it again.")
@@ -60,7 +67,7 @@ def several_sheets(file: File, titles: list[str]) -> InputError:
     )
 
 
-def _grids(file: File, options: Options, notes: list[str]) -> dict[str, Grid]:
+def _grids(file: File, options: Options, notes: list[str], is_dated: bool) -> dict[str, Grid]:
     choose = partial(_chosen, sheet=options.sheet, name=file.name)
     if file.data.startswith(_WORKBOOK):
         return workbook_grids(file.data, file.name, choose)
@@ -73,7 +80,7 @@ def _grids(file: File, options: Options, notes: list[str]) -> dict[str, Grid]:
             return grids if "" in grids else {title: grids[title] for title in choose(list(grids))}
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{file.name} is only a Git LFS pointer. Fetch it with: git lfs pull")
-    return {"": text_grid(text, file.name)}
+    return {"": text_grid(text, file.name, is_dated)}
 
 
 def _chosen(titles: list[str], sheet: str | int | None, name: str) -> list[str]:

@@ -74,7 +74,7 @@ def _under_its_tag(grid: Grid, header: int, rows: np.ndarray) -> np.ndarray:
 def _unlabelled_names(
     grid: Grid, numeric: np.ndarray, rows: np.ndarray, columns: dict[str, list[int]]
 ) -> list[int]:
-    """The first column of text that has no other meaning, or else the first of codes."""
+    """The first column of text that has no other meaning, or else the only one left."""
     taken = {column for each in columns.values() for column in each}
     free = [int(c) for c in np.flatnonzero(grid.filled[rows].any(axis=0)) if c not in taken]
-    return sorted(free, key=lambda column: numeric[rows, column].all())[:1]
+    return [column for column in free if len(free) == 1 or not numeric[rows, column].all()][:1]

@@ -1,5 +1,6 @@
 """A file or table of positions as rows of one form, before their names meet the market's."""
 
+import unicodedata
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -48,7 +49,8 @@ def read_statement(source: Any, **options: str | None) -> Statement:
     tables: list[pd.DataFrame] = []
     for file in read_files(source, notes):
         own: list[str] = []
-        sheets = read_sheets(file, chosen, own, partial(_rows, options=chosen, notes=own))
+        read = partial(_rows, options=chosen, notes=own)
+        sheets = read_sheets(file, chosen, own, read, is_dated=False)
         if len(sheets) > 1:
             raise InputError(
                 f"{file.name} has positions on the sheets {listing(sheets)}, and one may repeat "
@@ -120,11 +122,10 @@ def _section(
 
     values, _ = parse_numbers(grid, rows, list(at.values()), options.decimal_mark, describe)
     table = pd.DataFrame(values, columns=list(at)).reindex(columns=_FIGURES)
-    # NA is a ticker, but -- is none.
     named = dict(zip(NAMES, columns["names"], strict=False))
     named |= dict(zip(["investor"], columns.get("investor", []), strict=False))
     for key, column in named.items():
-        table[key] = _each(lambda cell: vocabulary.unguarded(cell).strip("-"), cells[rows, column])
+        table[key] = _each(_name, cells[rows, column])
     money = [at[kind] for kind in ("price", "value") if kind in at]
     signs = [_each(currency_name, cells[rows, column]) for column in stated[:1]]
     signs += [_each(currency_in, cells[rows, column]) for column in money]
@@ -154,6 +155,11 @@ def _balances(
             entry = {"asset": "Cash", "value": value.values[0], "currency": currency}
             found.append(pd.DataFrame(entry | {"where": where}))
     return [each for each in found if each["currency"].item()] or found
+
+
+def _name(cell: str) -> str:
+    """NA is a ticker, but -- is none."""
+    return unicodedata.normalize("NFC", vocabulary.unguarded(cell)) if cell.strip("-") else ""
 
 
 def _currency_of(label: str) -> str:

@@ -177,8 +177,22 @@ def test_a_faulty_row_is_its_investors_alone(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["asset,weight\nOAK,0.5\n", "asset,amount\nOAK,500\n", "Action,Symbol,Quantity\nBuy,OAK,5\n"],
+    [
+        "asset,weight\nOAK,0.5\n",
+        "asset,amount\nOAK,500\n",
+        "Action,Symbol,Quantity\nBuy,OAK,5\n",
+        "Qty,Avg cost,Gain\n5,40,2\n",
+    ],
 )
 def test_a_file_without_positions_is_shown_a_header_of_holdings(text, tmp_path):
     with pytest.raises(InputError, match="header such as asset,shares"):
         read(text, tmp_path)
+
+
+def test_dated_notices_do_not_decide_the_separator(tmp_path):
+    text = "Printed on 2024-01-31\nAs of 2024-01-30 close\nasset,shares\nOAK,5\nELM,2\n"
+    assert shares(read(text, tmp_path)) == {"OAK": 5, "ELM": 2}
+
+
+def test_one_name_in_two_unicode_forms_is_added_up(tmp_path):
+    assert shares(read("asset,shares\nCaf\u00e9,1\nCafe\u0301,2\n", tmp_path)) == {"Caf\u00e9": 3}
