@@ -57,6 +57,9 @@ def _separator(lines: list[str], is_dated: bool) -> str:
         rows = [row for row in rows if len(row) > 1]
         dated[separator] = sum(any(shape(c.strip()) for c in row[:8] + row[-3:]) for row in rows)
         even[separator] = max(Counter(map(len, rows)).values(), default=0)
+        # A statement's sections differ in width, so any row that a mark splits speaks for it.
+        if not is_dated and separator in _SEPARATORS[:4]:
+            even[separator] = len(rows)
     # Prose splits evenly at spaces too, and a title may hold a date, so one date proves little.
     punctuated = max(dated[separator] for separator in _SEPARATORS[:4])
     by_dates = punctuated > 1 or max(dated.values()) > max(even.values()) / 2

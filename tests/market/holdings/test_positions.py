@@ -196,3 +196,8 @@ def test_dated_notices_do_not_decide_the_separator(tmp_path):
 
 def test_one_name_in_two_unicode_forms_is_added_up(tmp_path):
     assert shares(read("asset,shares\nCaf\u00e9,1\nCafe\u0301,2\n", tmp_path)) == {"Caf\u00e9": 3}
+
+
+def test_rows_of_many_widths_are_still_split_at_their_commas(tmp_path):
+    text = 'Symbol,Long name,Qty\nOAK,"Oak\nMills Inc",5,\nELM,Elm Inc,2,,\nThe end\n'
+    assert shares(read(text, tmp_path)) == {"OAK": 5, "ELM": 2}

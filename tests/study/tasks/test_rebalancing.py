@@ -225,6 +225,13 @@ def test_each_client_gets_what_they_would_alone_whatever_the_others_faults(marke
     pd.testing.assert_frame_equal(again.orders, result.orders)
 
 
+def test_a_client_never_gets_the_holdings_of_another(market):
+    held = pd.DataFrame({"client": ["Zed"], "asset": ["A"], "shares": [500]})
+    result = rebalance(market, pd.DataFrame({"budget": [1000]}, ["Ann"]), holdings=held)
+    assert not result.orders["held"].any() and "left out: Zed" in " ".join(result.notes)
+    assert rebalance(market, holdings=held).orders.loc[("me", "A"), "held"] == 500
+
+
 @pytest.mark.parametrize("label", ["budjet", "max_turnvoer", "max_wt"])
 def test_a_misspelt_column_is_refused(market, label):
     with pytest.raises(jc.InputError, match=f"Column {label} is no setting.*Did you mean"):

@@ -92,7 +92,7 @@ def open_book(study: Study, account: Account, choosable: pd.Index) -> Book:
         with book.blaming(places, is_shared):
             if source is not None:
                 held = holdings_of(read_statement(source), known)
-                owners = _owners(book, held, places, study.investors.from_table)
+                owners = _owners(book, held, places, is_shared and study.investors.from_table)
                 positions.append(owners.merge(held.positions))
                 cash.append(owners.merge(held.cash))
                 saved = held.saved if is_shared else saved
@@ -115,7 +115,9 @@ def _settle_terms(book: Book, cells: pd.DataFrame, account: Account) -> None:
                     rule.check(key, cell)
                     values[place] = cell
         book.terms[key] = values
-    if "budget" in cells and len(unset := book.names[book.terms["budget"].isna()]):
+    if "budget" in cells and len(
+        unset := book.names[book.terms["budget"].isna() & (book.faults == "")]
+    ):
         book.notes.append(f"No budget is given for {listing(unset)}, so no cash is added.")
     book.terms = book.terms.fillna({"budget": 0}).astype({"sell": bool})
     book.terms.loc[~book.terms["sell"], "max_turnover"] = 0
@@ -137,21 +139,24 @@ def _sources(
             yield places, cell, False
 
 
-def _owners(book: Book, held: Holdings, places: Places, from_table: bool) -> pd.DataFrame:
-    """Pairs of a place and the name that the holdings have for that investor."""
+def _owners(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.DataFrame:
+    """Pairs of a place and the name that the holdings have for that investor.
+
+    Outside a book of clients, the holdings of one person are used whatever they call that person.
+    """
     book.notes += held.notes
     typed = [
         *dict.fromkeys([*held.positions["investor"], *held.cash["investor"], *held.faults.index])
     ]
     found = book.names.get_indexer(list(respell(typed, book.names, "allocate.holdings").values()))
-    if typed == [""] or (len(typed) == 1 and found[0] < 0 and (len(places) == 1 or not from_table)):
+    if typed == [""] or (len(typed) == 1 and found[0] < 0 and not is_book):
         owners = pd.DataFrame({"place": places, "investor": typed[0]})
         if typed[0]:
             book.notes.append(f"The holdings are those of {typed[0]}, and all were used.")
     else:
         owners = pd.DataFrame({"place": found, "investor": pd.Series(typed, dtype=object)})
         unknown = [name or "rows without a name" for name in owners["investor"][found < 0]]
-        if unknown and (found < 0).all():
+        if unknown and (found < 0).all() and not is_book:
             raise InputError(
                 f"The holdings are those of {listing(unknown, 4)}, and the investors are "
                 f"{listing(book.names, 4)}. Give investor_table a row for each client, under the "
