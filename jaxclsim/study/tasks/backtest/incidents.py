@@ -26,8 +26,8 @@ _SENTENCES: dict[Any, str] = {
         "one trades again, its move is still charged: {names}."
     ),
     Cap.GAVE_WAY: (
-        "Turnover passed backtest.max_turnover={cap:g}, by no more than it took to bring drifted "
-        "holdings back within max_weight, min_weight and the group limits: {names}."
+        "Turnover passed backtest.max_turnover={cap:g} to bring drifted holdings back within "
+        "max_weight, min_weight and the group limits: {names}."
     ),
     Cap.PASSED_IN_LAG: (
         "Turnover passed backtest.max_turnover={cap:g}, because prices moved between the decision "
