@@ -36,7 +36,7 @@ from jaxclsim.market.tables.currencies import currency_notes
 from jaxclsim.market.tables.doubts import check_marks, is_warning
 from jaxclsim.study import rules
 from jaxclsim.study.evaluation import baselines
-from jaxclsim.study.investors.roster import Outlook, Roster, gather
+from jaxclsim.study.investors.roster import AssetViews, Roster, gather
 from jaxclsim.study.investors.units import question_units
 from jaxclsim.study.records import Context
 from jaxclsim.study.saved_settings import plain, rows_of, seed_keys
@@ -112,11 +112,13 @@ def prepare(
             "Give a wider table, several files or a folder."
         )
     _check_liquidity(people, window)
-    outlooks = _match_outlooks(people.outlooks, assets, notes)
-    people = replace(people, outlooks=outlooks, priced=assets)
+    asset_views = _match_views(people.asset_views, assets, notes)
+    people = replace(people, asset_views=asset_views, priced=assets)
     market, window = _line_up(prices, window, notes)
     real = real + check_marks(window.real_moves, prices, market.benchmark)
-    tables = {id(each.assets): each.assets for each in people.outlooks if each.assets is not None}
+    tables = {
+        id(each.assets): each.assets for each in people.asset_views if each.assets is not None
+    }
     notes += currency_notes(currencies) + question_units(people.table, [*tables.values()], market)
     if people.table["capital"].isna().all() and market.volumes is not None:
         notes.append("data.volumes is not used: set model.capital to cap weights by liquidity.")
@@ -204,12 +206,14 @@ def _line_up(prices: pd.DataFrame, data: Data, notes: list[str]) -> tuple[Market
     return line_up(prices, data.start, data.split, data.end, **series), data
 
 
-def _match_outlooks(outlooks: list[Outlook], assets: pd.Index, notes: list[str]) -> list[Outlook]:
-    given = {id(each.assets): each.assets for each in outlooks if each.assets is not None}
+def _match_views(
+    asset_views: list[AssetViews], assets: pd.Index, notes: list[str]
+) -> list[AssetViews]:
+    given = {id(each.assets): each.assets for each in asset_views if each.assets is not None}
     tables = {key: _match_table(table, assets, notes) for key, table in given.items()}
     return [
-        Outlook(levels, tables.get(id(table)), attitudes and _match_attitudes(attitudes, assets))
-        for levels, table, attitudes in outlooks
+        AssetViews(levels, tables.get(id(table)), attitudes and _match_attitudes(attitudes, assets))
+        for levels, table, attitudes in asset_views
     ]
 
 

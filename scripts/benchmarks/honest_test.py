@@ -108,9 +108,9 @@ def main() -> None:
     for name, investors in casts().items():
         folder = arguments.folder / name
         if not (folder / "result.json").exists():
-            rivals = {"optimized": name == "by_risk"}
+            baselines = {"optimized": name == "by_risk"}
             result, times = timed(
-                partial(jc.backtest, prices, investors, baselines=rivals, progress=True)
+                partial(jc.backtest, prices, investors, baselines=baselines, progress=True)
             )
             result.save(folder, False)
             print(f"{name}: {times.processor:.0f} s of processor time\n", flush=True)

@@ -157,12 +157,12 @@ def _growth(found: Findings, investor: str) -> str:
     """The investor's result beside every baseline's, whichever way the comparison falls."""
     assert found.evaluation is not None
     figures = found.evaluation.statistics
-    own, rivals = figures.loc[investor], figures.loc[found.evaluation.baselines, "final_wealth"]
-    sides = np.sign(round(own["final_wealth"], 2) - rivals.round(2))
+    own, others = figures.loc[investor], figures.loc[found.evaluation.baselines, "final_wealth"]
+    sides = np.sign(round(own["final_wealth"], 2) - others.round(2))
     comparisons = [
         f"{words} {listed(f'{name} ({number(final)})' for name, final in group.items())}"
         for side, words in {1: "ahead of", 0: "level with", -1: "behind"}.items()
-        if len(group := rivals[sides == side])
+        if len(group := others[sides == side])
     ]
     growth = (
         f"1 became {number(own['final_wealth'])}, with a worst fall of "

@@ -12,7 +12,7 @@ from jaxclsim.model.solution import Solution, Status
 from jaxclsim.solvers.settings import GA
 from jaxclsim.study.investors.arrays import Investors, Kind
 from jaxclsim.study.investors.mandates import Mandates
-from jaxclsim.study.solving import ends
+from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, PerRun, pose_on, select, take, unsolved
 from jaxclsim.study.solving.choice import Choice, plain_choice
 from jaxclsim.study.solving.search import Search
@@ -53,7 +53,7 @@ def pose_baselines(
     batch = pose_on(windows, investors, mandates.take(rows), 0 * rows, kind)
     batch = batch._replace(clsim_share=None, volatility_share=None, relax=None)
     minimised = [list(LIMITS).index(OPTIMIZED[name]) for name in names]
-    batch = ends.lifted(batch, *RISKS).changed(min_clsim=0, minimised=minimised)
+    batch = extremes.lifted(batch, *RISKS).changed(min_clsim=0, minimised=minimised)
 
     means = windows.means[mandates.dates]
     lowest, span = means.min(axis=1), np.maximum(np.ptp(means, axis=1), 1e-12)

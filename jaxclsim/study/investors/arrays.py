@@ -37,7 +37,7 @@ class Investors:
 
     names: pd.Index
     settings: dict[str, np.ndarray]
-    by_asset: list[AssetSettings]  # the setting `outlook` is a place here
+    by_asset: list[AssetSettings]  # the setting `views` is a place here
     groups: list[Groups]
     has_default_share: Bool[np.ndarray, " investors"]
 
@@ -49,7 +49,7 @@ class Investors:
 
     def own(self, field: str, places: Places) -> Float[np.ndarray, "rows ... assets"]:
         """A field of these investors' `AssetSettings`."""
-        used, inverse = np.unique(self.settings["outlook"][places], return_inverse=True)
+        used, inverse = np.unique(self.settings["views"][places], return_inverse=True)
         return np.stack([getattr(self.by_asset[place], field) for place in used])[inverse]
 
     def kinds(self, places: Places, *also: str) -> dict[Kind, Places]:
@@ -82,7 +82,7 @@ def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
         relax=table["relax"].fillna((unstated & table["mode"].isna()).astype(float)).astype(bool),
     )
     settings = {str(key): column.to_numpy() for key, column in table.items()}
-    by_asset = [asset_settings(outlook, assets) for outlook in roster.outlooks]
+    by_asset = [asset_settings(views, assets) for views in roster.asset_views]
     return Investors(
         roster.names, settings, by_asset, _groups(roster, assets), scaleless.to_numpy()
     )
@@ -91,15 +91,15 @@ def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
 def _groups(roster: Roster, assets: pd.Index) -> list[Groups]:
     """Investors who state the same share one object."""
     priced = assets if roster.priced is None else roster.priced
-    tables = {id(each.assets): each.assets for each in roster.outlooks}
+    tables = {id(each.assets): each.assets for each in roster.asset_views}
     names, used = (
         {key: AssetNames(priced, table) for key, table in tables.items()},
         priced.isin(assets),
     )
     known: dict[tuple[int, str], Groups] = {}
     groups = []
-    for outlook, *stated in roster.table[["outlook", *KEYS]].itertuples(index=False):
-        if (key := (id(roster.outlooks[outlook].assets), repr(stated))) not in known:
+    for views, *stated in roster.table[["views", *KEYS]].itertuples(index=False):
+        if (key := (id(roster.asset_views[views].assets), repr(stated))) not in known:
             known[key] = groups_of(names[key[0]], used, **dict(zip(KEYS, stated, strict=True)))
         groups.append(known[key])
     return groups

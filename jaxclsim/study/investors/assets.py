@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
-from jaxclsim.study.investors.roster import Outlook
+from jaxclsim.study.investors.roster import AssetViews
 
 
 class AssetSettings(NamedTuple):
@@ -20,11 +20,11 @@ class AssetSettings(NamedTuple):
     bounds: Float[np.ndarray, "2 assets"]
 
 
-def asset_settings(outlook: Outlook, assets: pd.Index) -> AssetSettings:
-    table = pd.DataFrame() if outlook.assets is None else outlook.assets
+def asset_settings(stated: AssetViews, assets: pd.Index) -> AssetSettings:
+    table = pd.DataFrame() if stated.assets is None else stated.assets
     columns = [*VIEW, *YEARLY_VIEW, "attitude", "min_weight", "max_weight"]
     numbers = table.reindex(assets, columns=columns).to_numpy(float).T
     views, yearly, (attitudes,), bounds = np.split(numbers, [3, 6, 7])
-    named = pd.Series(outlook.attitudes, dtype=float).reindex(assets).to_numpy()
+    named = pd.Series(stated.attitudes, dtype=float).reindex(assets).to_numpy()
     attitudes = np.where(np.isnan(named), attitudes, named)
-    return AssetSettings(outlook.percentiles, views, yearly, attitudes, bounds)
+    return AssetSettings(stated.percentiles, views, yearly, attitudes, bounds)

@@ -78,9 +78,9 @@ def fuzzy_returns(
     period = period._replace(per_year=np.reshape(period.per_year, (-1, 1, 1)))
     yearly = period.return_per_period(investors.own("yearly_views", places))
     points = span * np.where(np.isnan(yearly), investors.own("views", places), yearly)
-    outlooks = investors.settings["outlook"][places]
-    for levels in {investors.by_asset[place].percentiles for place in np.unique(outlooks)}:
-        same = np.array([each.percentiles == levels for each in investors.by_asset])[outlooks]
+    asset_views = investors.settings["views"][places]
+    for levels in {investors.by_asset[place].percentiles for place in np.unique(asset_views)}:
+        same = np.array([each.percentiles == levels for each in investors.by_asset])[asset_views]
         points = np.where(np.isnan(points) & same[:, None, None], fitted(levels), points)
     return np.concatenate([points, investors.own("attitudes", places)[:, None]], axis=1)
 

@@ -44,7 +44,7 @@ PRESETS: dict[str, dict[str, dict[str, float]]] = {
 _NOT_NUMBERS = ["measure", "group_min", "group_max", "require", "exclude"]
 
 
-class Outlook(NamedTuple):
+class AssetViews(NamedTuple):
     """The settings that speak of single assets. Most investors share theirs with many others."""
 
     percentiles: tuple[float, ...]
@@ -57,11 +57,11 @@ class Roster:
     """`table` has a row an investor by name, and a column for each setting: NaN if it is not set.
 
     The ideal is in low, mode and high, which are per year where `yearly`, and NaN if automatic.
-    The column `outlook` is a place in `outlooks`.
+    The column `views` is a place in `asset_views`.
     """
 
     table: pd.DataFrame
-    outlooks: list[Outlook]
+    asset_views: list[AssetViews]
     from_table: bool  # then limits that clash mark their investor, and do not end the study
     stated: dict[str, Any]  # the sections investors and model, to be saved
     notes: list[str]
@@ -163,20 +163,20 @@ def _saved(cells: pd.DataFrame, model: Model) -> dict[str, dict[str, Any]]:
     return rows
 
 
-def _columns(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[Outlook]]:
-    table = cells.drop(columns=[*CORNERS, *Outlook._fields, *_NOT_NUMBERS]).astype(float)
+def _columns(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[AssetViews]]:
+    table = cells.drop(columns=[*CORNERS, *AssetViews._fields, *_NOT_NUMBERS]).astype(float)
     table[_NOT_NUMBERS] = cells[_NOT_NUMBERS]
     table["yearly"] = cells["yearly_ideal"].notna()
     ideals = cells["yearly_ideal"].where(table["yearly"], cells["ideal"])
     points = [[np.nan] * 3 if isinstance(ideal, str) else list(ideal) for ideal in ideals]
     table[CORNERS["ideal"]] = np.array(points, float)
     places: dict[Any, int] = {}
-    outlooks, chosen = list[Outlook](), []
-    for levels, assets, attitudes in zip(*(cells[key] for key in Outlook._fields), strict=True):
+    asset_views, chosen = list[AssetViews](), []
+    for levels, assets, attitudes in zip(*(cells[key] for key in AssetViews._fields), strict=True):
         levels = (5, 50, 95) if levels is None else tuple(levels)
         key = levels, id(assets), tuple((attitudes or {}).items())
         if key not in places:
-            places[key] = len(outlooks)
-            outlooks.append(Outlook(levels, assets, attitudes))
+            places[key] = len(asset_views)
+            asset_views.append(AssetViews(levels, assets, attitudes))
         chosen.append(places[key])
-    return table.assign(outlook=chosen), outlooks
+    return table.assign(views=chosen), asset_views

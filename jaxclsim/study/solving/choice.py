@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxclsim.model.arrays import namespace
 from jaxclsim.model.solution import Solution
-from jaxclsim.study.solving import ends
+from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, select
 from jaxclsim.study.solving.search import Search, judged
 
@@ -56,19 +56,19 @@ def plain_choice(batch: Batch, solution: Solution) -> Choice:
 def choose(search: Search, batch: Batch) -> Choice:
     """Solve each run at its threshold, be that stated, a share, or lowered to come within reach."""
     xp, spares = namespace(batch.seeds), []
-    batch, calmest, least_variance = ends.limit_volatility(search, batch)
+    batch, least_risk, least_variance = extremes.limit_volatility(search, batch)
     if batch.clsim_share is not None:
         has_share = ~xp.isnan(batch.clsim_share)
-        richest, closest = ends.extremes(search, batch.only(has_share))
-        threshold = between(richest, closest, batch.clsim_share)
+        best_score, best_clsim = extremes.best_score_and_clsim(search, batch.only(has_share))
+        threshold = between(best_score, best_clsim, batch.clsim_share)
         batch = batch.at(xp.where(has_share, threshold, batch.problem.min_clsim))
-        spares.append(closest)
+        spares.append(best_clsim)
     solution = rescue(search, batch, search.counted().solve(batch), *spares)
-    if calmest is not None:
-        solution = rescue(search, batch, solution, calmest)
+    if least_risk is not None:
+        solution = rescue(search, batch, solution, least_risk)
         # Where the search met not even the limits, the threshold can still be lowered to this one.
-        lost = ~solution.weights.any(axis=1) & ends.within_risks(batch, calmest.weights)
-        nearest = solution._replace(weights=calmest.weights, clsim=calmest.clsim)
+        lost = ~solution.weights.any(axis=1) & extremes.within_risks(batch, least_risk.weights)
+        nearest = solution._replace(weights=least_risk.weights, clsim=least_risk.clsim)
         solution = select(lost, nearest, solution)
     if batch.relax is None:
         return plain_choice(batch, solution)._replace(least_variance=least_variance)
@@ -82,10 +82,10 @@ def choose(search: Search, batch: Batch) -> Choice:
     return Choice(batch, select(relaxed, again, solution), relaxed, least_variance)
 
 
-def between(richest: Solution, closest: Solution, share: PerRun) -> PerRun:
+def between(best_score: Solution, best_clsim: Solution, share: PerRun) -> PerRun:
     """The threshold a share of the way from one solution's CLSIM to the other's."""
-    xp, lowest = namespace(richest), richest.clsim
-    return xp.clip(lowest + share * xp.maximum(closest.clsim - lowest, 0) - TOLERANCE, 0, 1)
+    xp, lowest = namespace(best_score), best_score.clsim
+    return xp.clip(lowest + share * xp.maximum(best_clsim.clsim - lowest, 0) - TOLERANCE, 0, 1)
 
 
 def just_below(clsim: Any, decimals: int | np.ndarray) -> Any:
@@ -106,7 +106,7 @@ def rescue(search: Search, batch: Batch, solution: Solution, *spares: Solution) 
     """
     for spare in spares:
         missed = ~solution.feasible & (spare.clsim >= batch.problem.min_clsim)
-        missed &= within_limits(search, spare) & ends.within_risks(batch, spare.weights)
+        missed &= within_limits(search, spare) & extremes.within_risks(batch, spare.weights)
         bound = namespace(missed).where(solution.bound >= spare.objective, solution.bound, np.inf)
         solution = select(missed, judged(batch, spare, missed, bound), solution)
     return solution

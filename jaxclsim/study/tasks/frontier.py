@@ -13,7 +13,7 @@ from jaxclsim.study.records import Frontier
 from jaxclsim.study.settings import Front
 from jaxclsim.study.setup import Study, refuse_too_many
 from jaxclsim.study.single_fit import fit_once
-from jaxclsim.study.solving import ends, tables
+from jaxclsim.study.solving import extremes, tables
 from jaxclsim.study.solving.batch import Batch, take
 from jaxclsim.study.solving.choice import TOLERANCE, Choice, between, choose, plain_choice, rescue
 from jaxclsim.study.solving.search import Search
@@ -92,23 +92,27 @@ def non_dominated(
 
 def _along_clsim(search: Search, batch: Batch, points: int) -> Choice:
     """Each run at `points` thresholds between its two extremes."""
-    batch, *_ = ends.limit_volatility(search, batch)
+    batch, *_ = extremes.limit_volatility(search, batch)
     rows = np.repeat(np.arange(batch.size), points)
-    richest, closest = take(ends.extremes(search, batch), rows)
+    best_score, best_clsim = take(extremes.best_score_and_clsim(search, batch), rows)
     shares = np.tile(np.linspace(0, 1, points), batch.size)
-    wide = batch.take(rows).at(between(richest, closest, shares))
-    return plain_choice(wide, rescue(search, wide, search.counted().solve(wide), richest, closest))
+    wide = batch.take(rows).at(between(best_score, best_clsim, shares))
+    return plain_choice(
+        wide, rescue(search, wide, search.counted().solve(wide), best_score, best_clsim)
+    )
 
 
 def _along_risk(search: Search, batch: Batch, points: int, name: str) -> Choice:
     """Each run at `points` limits from its best-scoring portfolio's risk to the least risk."""
     rows, key = np.repeat(np.arange(batch.size), points), LIMITS[name]
-    batch, richest, relaxed, _ = choose(search.unwatched(), batch)
-    richest, calmest = take((richest, ends.scored(batch, ends.least(search, batch, name))), rows)
+    batch, best_score, relaxed, _ = choose(search.unwatched(), batch)
+    best_score, least_risk = take(
+        (best_score, extremes.scored(batch, extremes.least(search, batch, name))), rows
+    )
     wide, sign = batch.take(rows), 1 if key.startswith("max") else -1
-    loose, tight = (ends.reading(wide, end.weights, name) for end in (richest, calmest))
+    loose, tight = (extremes.reading(wide, end.weights, name) for end in (best_score, least_risk))
     limits = loose + np.tile(np.linspace(0, 1, points), batch.size) * np.nan_to_num(tight - loose)
-    limits = np.maximum(limits * (1 + sign * ends.ROOM), 0)
-    wide = wide.changed(**{key: np.where(richest.feasible, limits, getattr(wide.problem, key))})
-    solution = rescue(search, wide, search.counted().solve(wide), richest, calmest)
+    limits = np.maximum(limits * (1 + sign * extremes.ROOM), 0)
+    wide = wide.changed(**{key: np.where(best_score.feasible, limits, getattr(wide.problem, key))})
+    solution = rescue(search, wide, search.counted().solve(wide), best_score, least_risk)
     return plain_choice(wide, solution)._replace(relaxed=relaxed[rows])

@@ -92,9 +92,9 @@ def open_book(study: Study, account: Account, choosable: pd.Index) -> Book:
         with book.blaming(places, is_shared):
             if source is not None:
                 held = holdings_of(read_statement(source), known)
-                owners = _owners(book, held, places, is_shared and study.investors.from_table)
-                positions.append(owners.merge(held.positions))
-                cash.append(owners.merge(held.cash))
+                accounts = _accounts(book, held, places, is_shared and study.investors.from_table)
+                positions.append(accounts.merge(held.positions))
+                cash.append(accounts.merge(held.cash))
                 saved = held.saved if is_shared else saved
     empty = pd.DataFrame(columns=[*_POSITIONS, "value"])
     book.positions = pd.concat(positions or [empty], ignore_index=True)[list(_POSITIONS)]
@@ -139,7 +139,7 @@ def _sources(
             yield places, cell, False
 
 
-def _owners(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.DataFrame:
+def _accounts(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.DataFrame:
     """Pairs of a place and the name that the holdings have for that investor.
 
     Outside a book of clients, the holdings of one person are used whatever they call that person.
@@ -150,12 +150,12 @@ def _owners(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.Dat
     ]
     found = book.names.get_indexer(list(respell(typed, book.names, "allocate.holdings").values()))
     if typed == [""] or (len(typed) == 1 and found[0] < 0 and not is_book):
-        owners = pd.DataFrame({"place": places, "investor": typed[0]})
+        accounts = pd.DataFrame({"place": places, "investor": typed[0]})
         if typed[0]:
             book.notes.append(f"The holdings are those of {typed[0]}, and all were used.")
     else:
-        owners = pd.DataFrame({"place": found, "investor": pd.Series(typed, dtype=object)})
-        unknown = [name or "rows without a name" for name in owners["investor"][found < 0]]
+        accounts = pd.DataFrame({"place": found, "investor": pd.Series(typed, dtype=object)})
+        unknown = [name or "rows without a name" for name in accounts["investor"][found < 0]]
         if unknown and (found < 0).all() and not is_book:
             raise InputError(
                 f"The holdings are those of {listing(unknown, 4)}, and the investors are "
@@ -166,12 +166,12 @@ def _owners(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.Dat
             book.notes.append(
                 f"These holdings belong to no investor, and were left out: {listing(unknown)}."
             )
-        owners = owners[owners["place"].isin(places)]
+        accounts = accounts[accounts["place"].isin(places)]
     for place, fault in (
-        owners["investor"].map(held.faults).set_axis(owners["place"]).dropna().items()
+        accounts["investor"].map(held.faults).set_axis(accounts["place"]).dropna().items()
     ):
         book.refuse([place], fault)
-    return owners
+    return accounts
 
 
 def _mark_traded(book: Book, choosable: pd.Index) -> None:

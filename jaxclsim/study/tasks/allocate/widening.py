@@ -10,7 +10,7 @@ from jaxclsim.market.phrases import listing
 from jaxclsim.model.risk import LIMITS
 from jaxclsim.study.investors.arrays import Places
 from jaxclsim.study.single_fit import SingleFit
-from jaxclsim.study.solving import ends
+from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights
 from jaxclsim.study.solving.holdings import SLACK
 from jaxclsim.study.solving.search import Search
@@ -58,10 +58,10 @@ def least_widening(search: Search, batch: Batch, previous: Weights) -> dict[str,
     """What `widen` takes for each run to have a portfolio, whatever its CLSIM."""
     batch = batch.at(0)
     broken = [_is_broken(batch, previous, limit) for limit in _LINEAR]
-    doubtful = np.any([*broken, ~ends.within_risks(batch, _scaled(previous))], axis=0)
+    doubtful = np.any([*broken, ~extremes.within_risks(batch, _scaled(previous))], axis=0)
     stuck = batch.wanted & doubtful & ~search.solve(batch.only(doubtful)).feasible
     # Limits that no amount of trading meets are no fault of the holdings.
-    free = batch.changed(max_turnover=ends.ANY_TURNOVER + previous.sum(axis=1))
+    free = batch.changed(max_turnover=extremes.ANY_TURNOVER + previous.sum(axis=1))
     stuck &= search.solve(free.only(stuck)).feasible
     if not stuck.any():
         return {}
@@ -75,7 +75,7 @@ def least_widening(search: Search, batch: Batch, previous: Weights) -> dict[str,
 def _draw_back(search: Search, batch: Batch, previous: Weights) -> dict[str, PerRun]:
     widened = {limit: 1.0 * _is_broken(batch, previous, limit) for limit in _LINEAR}
     risks = list(batch.history.risks)
-    riskless = ends.lifted(batch, *risks)
+    riskless = extremes.lifted(batch, *risks)
     for limit in _LINEAR:
         low, high = np.zeros(batch.size), widened[limit]
         # Where nothing is sold, the answer is the share that leaves the holdings as they are.
@@ -88,11 +88,11 @@ def _draw_back(search: Search, batch: Batch, previous: Weights) -> dict[str, Per
             high = np.where(holds, trial, high)
         widened[limit] = high
     for place, name in enumerate(risks):
-        posed = ends.lifted(widen(batch, previous, widened), *risks[place + 1 :])
+        posed = extremes.lifted(widen(batch, previous, widened), *risks[place + 1 :])
         failed = ~search.solve(posed).feasible
-        least = ends.least(search, posed.only(failed), name)
-        room = 1 + ends.ROOM * (-1 if LIMITS[name].startswith("min") else 1)
-        reached = ends.reading(batch, least.weights, name) * room
+        least = extremes.least(search, posed.only(failed), name)
+        room = 1 + extremes.ROOM * (-1 if LIMITS[name].startswith("min") else 1)
+        reached = extremes.reading(batch, least.weights, name) * room
         widened[LIMITS[name]] = np.where(failed & least.feasible, reached, 0)
     return widened
 

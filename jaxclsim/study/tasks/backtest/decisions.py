@@ -12,7 +12,7 @@ from jaxclsim.model.solution import Solution, Status
 from jaxclsim.study.evaluation.baselines import Goals, least_risk
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, select, unsolved
 from jaxclsim.study.solving.choice import Choice, choose, within_limits
-from jaxclsim.study.solving.ends import ANY_TURNOVER
+from jaxclsim.study.solving.extremes import ANY_TURNOVER
 from jaxclsim.study.solving.search import Search
 from jaxclsim.study.tasks.backtest.timeline import Events
 from jaxclsim.study.tasks.backtest.trading import forced_turnover, from_holdings

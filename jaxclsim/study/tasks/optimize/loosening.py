@@ -12,13 +12,13 @@ from jaxclsim.model.solution import Status
 from jaxclsim.study.investors.arrays import Places
 from jaxclsim.study.investors.risks import RISKS, YEARLY
 from jaxclsim.study.single_fit import SingleFit
-from jaxclsim.study.solving import ends
+from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask
 from jaxclsim.study.solving.choice import choose
 from jaxclsim.study.solving.search import Search
 
 # How far beyond the least risk a limit is tried, until one holds for every seed.
-_LADDER = (ends.ROOM, 0.002, 0.01, 0.05)
+_LADDER = (extremes.ROOM, 0.002, 0.01, 0.05)
 _DIGITS = 4
 # A batch takes all the seeds of so many investors, which bounds its memory.
 _INVESTORS_AT_ONCE = 256
@@ -63,7 +63,7 @@ def _loosen(
     is_yearly = ~np.isnan(fit.investors.settings[YEARLY][whose])
     year = fit.windows.period().volatility_per_year(1.0)
     for room in _LADDER:
-        trial = ends.lifted(ends.firm(batch), *(RISKS[key][0] for key in keys))
+        trial = extremes.lifted(extremes.firm(batch), *(RISKS[key][0] for key in keys))
         reached, proved, typed = batch.wanted.copy(), np.ones(batch.size, bool), {}
         for key in keys:
             name, stated, sign = (
@@ -71,10 +71,10 @@ def _loosen(
                 getattr(batch.problem, key),
                 1 if "max" in key else -1,
             )
-            found = ends.least(search, trial, name)
+            found = extremes.least(search, trial, name)
             reached &= _for_all(found.feasible, whose)
             proved &= _for_all(found.status == Status.OPTIMAL, whose)
-            needed = pd.Series(sign * ends.reading(batch, found.weights, name))
+            needed = pd.Series(sign * extremes.reading(batch, found.weights, name))
             needed = needed.groupby(whose).transform("max").fillna(sign).to_numpy()
             in_years = is_yearly & (name == "volatility")
             unit = np.where(in_years, year, 1)

@@ -7,7 +7,7 @@ from jaxtyping import Float
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.study.investors.limits import ByAsset
 from jaxclsim.study.single_fit import SingleFit
-from jaxclsim.study.solving import ends, tables
+from jaxclsim.study.solving import extremes, tables
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, select
 from jaxclsim.study.solving.choice import TOLERANCE, plain_choice
 from jaxclsim.study.solving.search import Search
@@ -83,4 +83,4 @@ def _meets_limits(search: Search, batch: Batch, weights: ByAsset) -> Mask:
         totals = batch.group_totals(weights)
         excess = np.maximum(problem.group_min - totals, totals - problem.group_max)
         meets &= (excess <= TOLERANCE).all(axis=1)
-    return meets & ends.within_risks(batch, weights) & search.admits(weights)
+    return meets & extremes.within_risks(batch, weights) & search.admits(weights)

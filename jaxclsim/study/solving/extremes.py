@@ -23,7 +23,7 @@ _ROUNDING = 2e-5
 ANY_TURNOVER = 2.0
 
 
-def extremes(search: Search, batch: Batch) -> tuple[Solution, Solution]:
+def best_score_and_clsim(search: Search, batch: Batch) -> tuple[Solution, Solution]:
     """The two single-objective solutions of section 4.1.2: highest return, and highest CLSIM."""
     return _solve_once(search, batch.at(0)), _solve_once(search, batch.at(1))
 
@@ -82,24 +82,24 @@ def limit_volatility(search: Search, batch: Batch) -> tuple[Batch, Solution | No
     held = firm(batch).only(~xp.isnan(share))
     # What is held must not move the ends, or each date's limit would feed on the last one's.
     free = _without_holdings(held)
-    calmest = calmest_free = least(search, held, "volatility")
+    least_risk = least_risk_free = least(search, held, "volatility")
     if batch.problem.max_turnover is not None:
-        calmest_free = least(search, free, "volatility")
-    richest = _solve_once(search, free)
+        least_risk_free = least(search, free, "volatility")
+    best_score = _solve_once(search, free)
     floor, lowest, highest = (
-        batch.risk(end.weights, "volatility") for end in (calmest, calmest_free, richest)
+        batch.risk(end.weights, "volatility") for end in (least_risk, least_risk_free, best_score)
     )
-    known = richest.weights.any(axis=1) & calmest_free.weights.any(axis=1)
+    known = best_score.weights.any(axis=1) & least_risk_free.weights.any(axis=1)
     limit = xp.maximum(xp.where(known, lowest + share * (highest - lowest), 0), floor * (1 + ROOM))
     limited = batch.changed(
-        max_volatility=xp.where(calmest.feasible, xp.minimum(limit, stated), stated)
+        max_volatility=xp.where(least_risk.feasible, xp.minimum(limit, stated), stated)
     )
 
     alone = (held.problem.min_clsim == 0) & (not search.has_constraint)
     for name in set(batch.history.risks) - {"volatility"}:
         alone = alone & (getattr(batch.problem, LIMITS[name]) == unlimited(name))
-    least_variance = select(alone, calmest, batch.unsolved())
-    return limited._replace(volatility_share=None), scored(batch, calmest), least_variance
+    least_variance = select(alone, least_risk, batch.unsolved())
+    return limited._replace(volatility_share=None), scored(batch, least_risk), least_variance
 
 
 def _without_holdings(batch: Batch) -> Batch:
