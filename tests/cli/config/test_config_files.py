@@ -66,6 +66,20 @@ def test_a_config_that_the_first_release_saved_gives_its_result(command, name, s
     assert done.result["task"] == ("allocate" if name == "allocate" else "optimize")
 
 
+@pytest.mark.parametrize(
+    ("task", "scores"),
+    [
+        ("allocate", [0.00169147]),
+        ("backtest", [0.00210848, 0.00178794, 0.00200421]),
+        ("scenarios", [0.00169147]),
+    ],
+)
+def test_a_config_that_the_second_release_saved_gives_its_result(command, task, scores):
+    done = command(f"-cd {shlex.quote(str(RELEASED.with_name('version_2') / task))} -cn config")
+    own = [run["expected_return"] for run in done.result["runs"] if run["investor"] == "me"]
+    assert done.result["task"] == task and own == pytest.approx(scores, 1e-3)
+
+
 def test_a_saved_config_takes_keys_that_came_later(command):
     done = command(f"-cp {shlex.quote(str(RELEASED / 'allocate'))} allocate.lot=5")
     assert {row["shares"] % 5 for row in done.result["orders"]["me"]["table"]} == {0}

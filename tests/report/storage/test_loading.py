@@ -7,8 +7,9 @@ import pytest
 from jaxclsim.errors import InputError
 from jaxclsim.report.results import load
 
-# Written by the first release. Later releases must open them, so they are never regenerated.
+# Written by past releases. Later releases must open them, so they are never regenerated.
 VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_2 = Path(__file__).parent / "version_2"
 TABLES = ["weights", "summary", "runs", "holdings", "investors", "assets"]
 OF_SOME_TASKS = ["wealth", "statistics", "outcomes", "orders"]
 
@@ -43,6 +44,24 @@ def test_a_version_1_backtest_opens():
     assert result.outcomes["fallbacks"].tolist() == [0, 0, 0, 0, 3, 3]
     assert result.weights["bold"].columns[0] == pd.Timestamp("2019-07-17")
     assert len(result.plot("wealth").axes) == 2
+
+
+def kept(old, new):
+    """Whether all that one JSON value holds is in the other."""
+    if isinstance(old, dict):
+        return all(key in new and kept(value, new[key]) for key, value in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(kept, old, new))
+    return old == new
+
+
+@pytest.mark.parametrize("task", ["optimize", "frontier", "backtest", "allocate", "scenarios"])
+def test_a_version_2_result_opens_whole(task, tmp_path):
+    stored = VERSION_2 / f"{task}.json"
+    saved, *_, report = load(stored).save(tmp_path)
+    old, new = (json.loads(path.read_text("utf-8")) for path in (stored, saved))
+    assert [key for key in old if not kept(old[key], new[key])] == []
+    assert old["runs"][0]["investor"] in report.read_text("utf-8")
 
 
 def edited(tmp_path, change):
