@@ -37,7 +37,7 @@ class Parameters:
 class GAParameters(Parameters):
     #: Stop at this proved gap. With none, every generation is run.
     stop_gap: float | None = OPTIMAL_GAP
-    #: The effort of branch and cut. 0 leaves evolution on its own.
+    #: The effort of branch and cut. Below 512 it has no second pass, and at 0 evolution is alone.
     nodes: int = 512
     #: Accepted, and has no effect.
     slots: int | None = None

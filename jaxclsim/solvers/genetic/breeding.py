@@ -15,10 +15,15 @@ from jaxclsim.solvers.genetic.operators.noise import subkey, uniform
 from jaxclsim.solvers.instance import Instance
 from jaxclsim.solvers.judge import BROKEN_CONSTRAINT, Candidate, judge
 
-CROSSOVER_RATE = 0.5
-MUTATIONS = 0.3  # genes a child
+# The descents do most of the work, so genes change little: half of the pairs cross, and a child has
+# this many mutations.
+CROSSOVER_RATE, MUTATIONS = 0.5, 0.3
+# So many children keep their parent's assets, so that good sets are refined too.
 SETTLED_SHARE = 0.1
+# More guests than this thin the weights too far to compare them.
 MOST_GUESTS = 4
+# The range of a child's penalty, as the softest and the logarithm of the ratio to the stiffest.
+SOFTEST, STIFFNESS_RANGE = 10, 4
 # Portfolios with this much weight in common compete for one place, which keeps the others varied.
 OVERLAP = 0.7
 
@@ -132,7 +137,7 @@ def _brood(
         weights=jnp.where(settled[:, None], parents.weights, genes),
         duals=parents.duals,
         position=jnp.clip(parents.position + (2 * turn - 1) * jnp.exp(1 - 7 * stride), 0, 1),
-        stiffness=10 * jnp.exp(4 * stiffness),
+        stiffness=SOFTEST * jnp.exp(STIFFNESS_RANGE * stiffness),
         admitted=jnp.where(settled[:, None], parents.weights > 0, admitted),
         shunned=shunned,
         size=jnp.where(held > 0, held + step, any_size),

@@ -25,11 +25,17 @@ from jaxclsim.solvers.instance import (
 from jaxclsim.solvers.judge import choose
 from jaxclsim.solvers.reductions import reduce_together
 
+# A child has few steps, since more children find more than longer descents do.
 STEPS = 8
-NEWTON_STEPS = 5
+# Those of a projection. One that has not met the budget by then is refused.
+NEWTON_STEPS, BUDGET_TOLERANCE = 5, 2e-6
 # The objective and each constraint are scaled so that their slopes span about 1. These assume it.
 HIGHEST_DUAL = 1e3
 HUGE = 1e6
+SHORTEST_STEP, LONGEST_STEP = 1e-7, 10
+# One step's curvature is a poor guess at the next. So a length at most grows by the first after a
+# gain, shrinks at least by the second after a loss, and falls at most by the third.
+STEP_GROWTH, STEP_SHRINKAGE, STEP_FALL = 4.0, 0.5, 100
 
 
 class Scales(NamedTuple):
@@ -37,7 +43,7 @@ class Scales(NamedTuple):
 
     objective: Float[Array, ""]
     own: Float[Array, " limits"]
-    bends: Float[Array, " assets"]
+    curvature: Float[Array, " assets"]
     """How fast the user's objective, so scaled, curves away from its slope towards each asset."""
 
 
@@ -82,13 +88,13 @@ def scales_of(instance: Instance, weights: Float[Array, " assets"]) -> Scales:
     if instance.history.risks:
         risk = jnp.sum(instance.minimised * instance.reach[2:]) / 4
         gain = jnp.where(risk > 0, risk, gain)
-    bends = jnp.zeros_like(weights)
+    curvature = jnp.zeros_like(weights)
     if own is not None:
-        bends = jnp.maximum(_tame(_bends(own, weights) / gain), 0)
-    return Scales(gain, span(jax.jacrev(own_slack, 1)(instance, weights)), bends)
+        curvature = jnp.maximum(_tame(_curvature(own, weights) / gain), 0)
+    return Scales(gain, span(jax.jacrev(own_slack, 1)(instance, weights)), curvature)
 
 
-def _bends(
+def _curvature(
     objective: Callable[..., Array], weights: Float[Array, " assets"]
 ) -> Float[Array, " assets"]:
     """Minus half the second derivative towards each asset, by differences, an asset at a time."""
@@ -154,12 +160,12 @@ def descend(
         slope, slack = _tame(slope), _tame(slack)
         move = trial - here.weights
         total, square, bend = reduce_together(sums=[trial, move**2, move * (slope - here.slope)])
-        lower = (turn == 0) | ((height <= here.loss) & (jnp.abs(total - 1) < 2e-6))
-        longest = length * jnp.where(lower, 4.0, 0.5).astype(length.dtype)
+        lower = (turn == 0) | ((height <= here.loss) & (jnp.abs(total - 1) < BUDGET_TOLERANCE))
+        longest = length * jnp.where(lower, STEP_GROWTH, STEP_SHRINKAGE).astype(length.dtype)
         natural = square / jnp.maximum(bend, 1e-30)
-        length = jnp.where(square > 1e-14, jnp.clip(natural, length / 100, longest), length)
+        length = jnp.where(square > 1e-14, jnp.clip(natural, length / STEP_FALL, longest), length)
         there = Point(trial, jnp.where(jnp.isnan(height), jnp.inf, height), slope, slack)
-        return choose(lower, there, here), jnp.clip(length, 1e-7, 10)
+        return choose(lower, there, here), jnp.clip(length, SHORTEST_STEP, LONGEST_STEP)
 
     start = Point(weights, length, jnp.zeros_like(weights), goal.duals)
     return loops.fori_loop(0, STEPS, step, (start, length))

@@ -22,6 +22,8 @@ EPOCHS = HISTORY_ROWS - 1
 WORTHWHILE_GAP = 0.003
 # Above this one, branch and cut has said little, and evolution is as patient as on its own.
 WIDE_GAP = 0.05
+# A violation must fall by this much to count as a gain, or rounding would keep a run going.
+LEAST_RELIEF = 1e-4
 
 
 class Effort(NamedTuple):
@@ -122,9 +124,9 @@ def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
 
 def _has_gained(before: Candidate, after: Candidate, share: float) -> Bool[Array, ""]:
     rose = after.objective - before.objective > share * jnp.abs(before.objective)
-    return jnp.where(before.violation > 0, after.violation < before.violation - 1e-4, rose) | (
-        (before.violation > 0) & (after.violation == 0)
-    )
+    return jnp.where(
+        before.violation > 0, after.violation < before.violation - LEAST_RELIEF, rose
+    ) | ((before.violation > 0) & (after.violation == 0))
 
 
 WORK = Work(_start, _advance, lambda task, state: state.result)

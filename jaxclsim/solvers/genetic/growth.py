@@ -17,6 +17,9 @@ from jaxclsim.solvers.instance import Instance
 EXPLORE, COMPARE, CHOOSE, REFINE, COMPLY = range(5)
 # How far inside each scaled constraint to aim, so that rounding leaves it met.
 MARGIN = 3e-6
+# Merits lie in bands that do not overlap: holdings from the first up, newcomers just below the
+# second, and the shunned lower by the third.
+HELD_MERIT, NEWCOMER_MERIT, SHUNNED_DEMERIT = 0.5, 0.4, 0.3
 
 
 class Child(NamedTuple):
@@ -79,14 +82,18 @@ def grow(
 
 def _merit(child: Child, scales: Scales, point: Point) -> Float[Array, " assets"]:
     """From 0 to 1: the held by the cost of dropping them, then the rest by what they promise."""
-    weights, bends = point.weights, scales.bends
-    worth = weights * jnp.sqrt((bends + 1e-6) / (bends.max() + 1e-6))
+    weights, curvature = point.weights, scales.curvature
+    worth = weights * jnp.sqrt((curvature + 1e-6) / (curvature.max() + 1e-6))
     worth *= jnp.exp(child.blur * (child.luck - 1))
-    cost = point.slope + bends * child.stake
+    cost = point.slope + curvature * child.stake
     behind = cost - cost.min()
     behind = behind / (behind.mean() + 1e-12) + child.blur * child.luck / 4
-    waiting = 0.4 - 0.3 * child.shunned.astype(weights.dtype) - jnp.tanh(behind / 4) / 11
-    return jnp.where(weights > 0, 0.5 + jnp.sqrt(worth) / 2, waiting + 1e-3 * child.luck)
+    waiting = (
+        NEWCOMER_MERIT
+        - SHUNNED_DEMERIT * child.shunned.astype(weights.dtype)
+        - jnp.tanh(behind / 4) / 11
+    )
+    return jnp.where(weights > 0, HELD_MERIT + jnp.sqrt(worth) / 2, waiting + 1e-3 * child.luck)
 
 
 def _one_way(
