@@ -24,8 +24,10 @@ from jaxclsim.solvers.settings import GA
 STEPS_A_ROUND = 8
 # The steps for each of the solver's `nodes`. A curved problem's step costs four times as much.
 LINEAR_STEPS_A_NODE, CURVED_STEPS_A_NODE = 32, 8
-# The second pass has this many times the steps of the first, among at most this many lanes.
-DEEPER, TEAM = 8, 8
+# The second pass has this many times the steps of the first: a few seconds on a CPU either way.
+LINEAR_DEEPER, CURVED_DEEPER = 16, 8
+# The most lanes that share them: as many as a CPU has, so that a GPU divides a tree alike.
+TEAM = 8
 
 
 def branch_and_cut(runs: Runs, wanted: Bool[Array, " runs"], results: Result, lanes: int) -> Result:
@@ -38,10 +40,11 @@ def branch_and_cut(runs: Runs, wanted: Bool[Array, " runs"], results: Result, la
     widths = widths_of(_in_whole_teams(lanes, runs.size), lanes)
     team = max(size for size in range(1, TEAM + 1) if not any(each % size for each in widths))
     steps = solver.nodes * (CURVED_STEPS_A_NODE if instance.is_curved else LINEAR_STEPS_A_NODE)
+    deep_steps = steps * (CURVED_DEEPER if instance.is_curved else LINEAR_DEEPER) // team
 
     def one_pass(number: Int[Array, ""], carry: tuple) -> tuple:
         (due, findings), is_deep = carry, number > 0
-        work = _work(is_deep, jnp.where(is_deep, steps * DEEPER // team, steps), team)
+        work = _work(is_deep, jnp.where(is_deep, deep_steps, steps), team)
         lanes_a_run = jnp.where(is_deep, team, 1).astype(jnp.int32)
         findings = work_through(work, tasks, due, findings, widths, lanes_a_run)
         return due & tasks.each(_is_open, findings), findings
