@@ -1,34 +1,34 @@
-# The site's navigation. To add a page or a notebook, put it in docs/ and give it a line here.
+# The site's navigation. To add a page or a notebook, put it in a folder of docs/ and list it here.
 root: README
 subtrees:
   - caption: Tutorial
     entries:
-      - file: docs/tutorial
-  - caption: How-tos
+      - file: docs/tutorial/prices-to-orders
+  - caption: How-to guides
     entries:
-      - file: docs/configuration
-      - file: docs/data
-      - file: docs/risk
-      - file: docs/studies
-      - file: docs/rebalancing
-      - file: docs/orders
-      - file: docs/investors
-      - file: docs/rules
-      - file: docs/scenarios
-      - file: docs/sweeps
-      - file: docs/api
-      - file: docs/sklearn
-      - file: docs/gradients
-  - caption: Method
+      - file: docs/how-to/rebalance
+  - caption: Explanations
     entries:
-      - file: docs/model
-      - file: docs/solvers
-      - file: docs/evolution
-      - file: docs/performance
-      - file: docs/case-studies
+      - file: docs/explanation/model
   - caption: Reference
     entries:
-      - file: docs/settings
-      - file: docs/reference
-      - file: docs/results
-      - file: docs/architecture
+      - file: docs/reference/command
+      - file: docs/reference/settings
+      - file: docs/reference/data
+      - file: docs/reference/investors
+      - file: docs/reference/rules
+      - file: docs/reference/risk
+      - file: docs/reference/studies
+      - file: docs/reference/orders
+      - file: docs/reference/scenarios
+      - file: docs/reference/results
+      - file: docs/reference/sweeps
+      - file: docs/reference/api
+      - file: docs/reference/functions
+      - file: docs/reference/gradients
+      - file: docs/reference/sklearn
+      - file: docs/reference/solvers
+      - file: docs/reference/evolution
+      - file: docs/reference/case-studies
+      - file: docs/reference/benchmarks
+      - file: docs/reference/architecture

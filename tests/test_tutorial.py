@@ -3,7 +3,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.ipynb"
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial" / "prices-to-orders.ipynb"
 CHECKS = """
 assert chosen.summary.status.tolist() == ["optimal"]
 assert chosen.summary.volatility.iloc[0] * 252**0.5 < 0.1803

@@ -15,7 +15,7 @@ PerAccount = Float[np.ndarray, " accounts"]
 
 # A shortfall of this share of the money is rounding: 3 x 0.1 exceeds 0.3 in floating point.
 ROUNDING = 1e-13
-# Partial orders kept. docs/performance.md shows how near that comes to the optimum.
+# Partial orders kept. docs/reference/benchmarks.md shows how near that comes to the optimum.
 _BEAM = 48
 # Accounts searched together, so that the arrays stay in the processor's cache.
 _AT_ONCE = 64

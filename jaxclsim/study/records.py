@@ -159,7 +159,7 @@ class Backtest:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """The same investors in other markets. docs/scenarios.md names the tables' columns.
+    """The same investors in other markets. docs/reference/scenarios.md names the tables' columns.
 
     `runs` has a row for every investor and scenario, `stability` for every investor and asset
     that they ever hold, and `trust` for every investor.
@@ -186,7 +186,7 @@ class Stress:
 
 @dataclass(frozen=True)
 class Orders:
-    """Orders in whole lots, of the investors who have any. docs/orders.md names the columns."""
+    """Each investor's orders in whole lots, if any. docs/reference/orders.md names the columns."""
 
     table: pd.DataFrame  # by investor and asset
     accounts: pd.DataFrame  # by investor

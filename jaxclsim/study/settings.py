@@ -2,7 +2,7 @@
 
 None always means "not set". The classes are not frozen, because Hydra cannot override a frozen one.
 The command checks them before it imports JAX, so neither this module nor `rules` may.
-The `#:` comments are each setting's entry in docs/settings.md.
+The `#:` comments are each setting's entry in docs/reference/settings.md.
 """
 
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""docs/reference.md: every public name, from its signature and its docstring."""
+"""docs/reference/functions.md: every public name, from its signature and its docstring."""
 
 import ast
 import inspect

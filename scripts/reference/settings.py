@@ -1,4 +1,4 @@
-"""docs/settings.md: every key of the config, from the schema and the files in conf/."""
+"""docs/reference/settings.md: every key of the config, from the schema and the files in conf/."""
 
 import json
 from collections.abc import Collection, Iterator
@@ -16,7 +16,7 @@ from scripts.reference.source import all_fields, own_fields, paragraphs, table
 _INTRODUCTION = """\
 # Settings
 
-Every key of the command; [configuration](configuration.md) shows how to set them. Where a key takes
+Every key of the command; [configuration](command.md) shows how to set them. Where a key takes
 a table or a series, the command takes the path of a file, and [Python](api.md#studies) a pandas
 object. A key with no default is not set (`null`)."""
 

@@ -1,4 +1,4 @@
-"""The typed config. docs/settings.md is generated from it, and from the `#:` comments."""
+"""The typed config. docs/reference/settings.md is generated from it, and from the `#:` comments."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Any
