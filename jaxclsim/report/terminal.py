@@ -103,7 +103,7 @@ def show(found: Findings) -> None:
     if found.outcomes is not None:
         out.table(tables.trading(found))
     if spreads := seeds.spreads(found):
-        out.heading(f"Spread over {found.seeds:,} seeds")
+        out.heading(f"Variation over {found.seeds:,} seeds")
         for spread in spreads.values():
             out.table(seeds.table(spread))
     out.heading("Before you act")

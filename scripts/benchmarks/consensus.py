@@ -46,7 +46,7 @@ def verdict(table: pd.DataFrame) -> dict[str, dict[str, object]]:
         "yearly_return": ("return", ".1%"),
         "yearly_volatility": ("volatility", ".1%"),
         "yearly_sharpe": ("Sharpe ratio", ".2f"),
-        "max_drawdown": ("worst fall", ".1%"),
+        "max_drawdown": ("max drawdown", ".1%"),
     }
     rows: dict[str, dict[str, object]] = {}
     for key, (title, form) in shown.items():

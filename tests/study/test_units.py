@@ -79,7 +79,7 @@ def test_a_hole_in_returns_is_no_time_out_of_sample_and_one_in_prices_is(prices)
         figures = result.statistics.loc["me"]
         spanned = np.log(figures["final_wealth"]) / np.log1p(figures["yearly_return"])
         assert spanned == pytest.approx(years, rel=0.03)
-        assert any(f"2031-01-28 to 2032-01-01. Yearly figures {word}" in n for n in result.notes)
+        assert any(f"2031-01-28 to 2032-01-01. Annual figures {word}" in n for n in result.notes)
 
 
 def test_the_unit_and_the_column_of_the_rates_are_settings(prices):

@@ -102,9 +102,9 @@ def cut_window(market: Market) -> Window:
     later = None if market.split is None else _later(market, fit)
     if later is not None:
         notes += spacing_notes(
-            later.index, "the time out of sample", "Yearly figures allow for it."
+            later.index, "the time out of sample", "Annual figures allow for it."
         )
-        outcome = f"Yearly figures {'leave out' if market.is_compounded else 'count'} that time."
+        outcome = f"Annual figures {'leave out' if market.is_compounded else 'count'} that time."
         notes += hole_notes(later.index, "the time out of sample", outcome)
     return Window(fit, later, notes)
 

@@ -105,7 +105,7 @@ def _scale(volatility: float, lowest: float, name: str) -> str:
     if volatility < _SURELY_FRACTIONS and lowest >= -1:
         return "returns"
     raise InputError(
-        f"{name} holds returns, whose yearly volatility is {volatility:.0%} if 0.01 means 1%, and "
+        f"{name} holds returns, whose annual volatility is {volatility:.0%} if 0.01 means 1%, and "
         f"{volatility / 100:.1%} if 1 does. Say which with data.kind=returns or data.kind=percent, "
         "or for log returns data.kind=log or data.kind=log_percent."
     )
@@ -129,12 +129,12 @@ def _check_returns(
     if volatility > _WILDEST:
         remedy = "Use data.kind=percent." if kind == "returns" else "Give prices or returns."
         raise InputError(
-            f"As {kind}, the numbers in {name} have a yearly volatility of {volatility:.0%}, "
+            f"As {kind}, the numbers in {name} have an annual volatility of {volatility:.0%}, "
             f"which no market has. {remedy}"
         )
     if kind == "percent" and volatility < _CALMEST and habits.swings.all():
         raise InputError(
-            f"As percent, the numbers in {name} have a yearly volatility of {volatility:.2%}, so "
+            f"As percent, the numbers in {name} have an annual volatility of {volatility:.2%}, so "
             "they look like fractions. Use data.kind=returns."
         )
 

@@ -13,6 +13,7 @@ from jaxclsim.report.drawing.canvas import Key, Panel
 from jaxclsim.report.drawing.palette import INK
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import seeds, trust, wording
+from jaxclsim.report.text.formats import in_sentence, periodic
 from jaxclsim.study.evaluation.wealth import drawdown
 from jaxclsim.study.investors.profiles import POINTS
 
@@ -47,9 +48,12 @@ def wish(found: Findings) -> list[Panel]:
         profile = found.profiles.of(investor)
         number = FuzzyNumber(*profile[[*POINTS, "attitude"]])
         sequence = found.details[investor].ideal_sequence.to_numpy()
-        keys = [Key("wish", colour), Key("simulated returns", colour, width=8, opacity=0.3)]
+        keys = [Key("ideal", colour), Key("simulated returns", colour, width=8, opacity=0.3)]
         draw = partial(marks.density, number=number, sequence=sequence, colour=colour, span=span)
-        xlabel, note = f"return a {found.context.period}", wording.wish(found, investor)
+        xlabel, note = (
+            in_sentence(periodic(found.context.period, "return")),
+            wording.wish(found, investor),
+        )
         panels.append(Panel(investor, draw, keys, xlabel, note=note, left=0.2))
     return panels
 
@@ -82,10 +86,10 @@ def wealth(found: Findings) -> list[Panel]:
     ]
     # On a linear scale, decades of growth would flatten all but the last years.
     log = table.max(axis=None) > 10 * table.min(axis=None) > 0
-    title = "Wealth, from 1 (log scale)" if log else "Wealth, from 1"
+    title = "Growth of 1 (log scale)" if log else "Growth of 1"
     growth = partial(marks.growth, table=table, keys=keys, log=log)
     falls = partial(marks.paths, table=-drawdown(table), keys=keys)
-    return [Panel(title, growth, keys), Panel("Fall from the last peak", falls, keys)]
+    return [Panel(title, growth, keys), Panel("Drawdown", falls, keys)]
 
 
 def convergence(found: Findings) -> list[Panel]:
@@ -93,7 +97,7 @@ def convergence(found: Findings) -> list[Panel]:
     for investor, colour in _coloured(found, found.details):
         history = found.details[investor].history
         keys = [Key("best score", colour)]
-        keys += [Key("bound", INK, _DASHED, 1)] if np.isfinite(history[:, 2]).any() else []
+        keys += [Key("upper bound", INK, _DASHED, 1)] if np.isfinite(history[:, 2]).any() else []
         if np.isfinite(history[:, 1]).any():
             draw = partial(marks.progress, history=history, keys=keys)
             panels.append(Panel(investor, draw, keys, "generation"))
@@ -121,7 +125,7 @@ def assets(found: Findings) -> list[Panel]:
         shown = table[:MOST_TRIANGLES]
         title = f"As seen by {', '.join(investors)}" if investors != found.featured else ""
         draw = partial(marks.triangles, numbers=shown)
-        xlabel = f"return a {found.context.period}"
+        xlabel = in_sentence(periodic(found.context.period, "return"))
         panels.append(Panel(title or "Fuzzy returns", draw, xlabel=xlabel, rows=list(shown.index)))
     return panels
 
@@ -132,9 +136,9 @@ def frontier(found: Findings) -> list[Panel]:
     panels = []
     label, scale = {
         "clsim": ("CLSIM", 1),
-        "volatility": ("volatility, % a year", found.period.volatility_per_year(100)),
-        "cvar": (f"CVaR, % a {found.context.period}", 100),
-        "drawdown": ("drawdown, %", 100),
+        "volatility": ("annual volatility, %", found.period.volatility_per_year(100)),
+        "cvar": (in_sentence(periodic(found.context.period, "CVaR, %")), 100),
+        "drawdown": ("max drawdown (uncompounded), %", 100),
         "effective_assets": ("effective assets", 1),
     }[found.along]
     for investor, colour in _coloured(found, set(found.shown["investor"])):
@@ -154,13 +158,18 @@ def investors(found: Findings) -> list[Panel]:
     """Every investor's risk against their return: in the fit, and then out of sample."""
     period, panels = found.context.period, []
     for title, gain, label, risk in [
-        (f"Mean a {period}", "mean", f"volatility a {period}", "volatility"),
-        ("Final wealth out of sample", "final_wealth", "worst fall", "worst_fall"),
+        (
+            periodic(period, "mean"),
+            "mean",
+            in_sentence(periodic(period, "volatility")),
+            "volatility",
+        ),
+        ("Final wealth out of sample", "final_wealth", "max drawdown", "worst_fall"),
     ] * found.is_crowd:
         dots = found.overview.reindex(columns=[risk, gain]).astype(float).dropna()
         draw = partial(marks.cloud, risk=dots[risk], gain=dots[gain], colour=palette.CROWD)
         if len(dots):
-            xlabel = f"{label} · a dot an investor"
+            xlabel = f"{label} · one dot per investor"
             panels.append(Panel(title, partial(draw, is_fraction=gain == "mean"), xlabel=xlabel))
     return panels
 
@@ -171,10 +180,13 @@ def stability(found: Findings) -> list[Panel]:
         # The real history's large holdings must show, however rarely a scenario has them.
         size = table[["mean", "fitted"]].max(axis=1).sort_values(ascending=False, kind="stable")
         shown = table[table.index.isin(size.index[:_MOST_ROWS])]
-        keys = [Key("weight, 5% to 95%", colour, width=1), Key("middle half", colour, (), 7, 0.35)]
+        keys = [
+            Key("5th to 95th percentile", colour, width=1),
+            Key("interquartile range", colour, (), 7, 0.35),
+        ]
         draw = partial(marks.ranges, weights=shown, keys=keys)
         panels.append(
-            Panel(investor, draw, keys, "tick: real history · dot: consensus", list(shown.index))
+            Panel(investor, draw, keys, "tick: base case · dot: consensus", list(shown.index))
         )
     return panels
 
@@ -185,7 +197,7 @@ def held(found: Findings) -> list[Panel]:
         shares = table["held"].sort_values(ascending=False, kind="stable")[:_MOST_ROWS]
         draw = partial(marks.bars, weights=shares, colour=colour, end=1)
         panels.append(
-            Panel(investor, draw, xlabel="of feasible scenarios", rows=list(shares.index))
+            Panel(investor, draw, xlabel="share of feasible scenarios", rows=list(shares.index))
         )
     return panels
 
@@ -198,7 +210,8 @@ def scenarios(found: Findings) -> list[Panel]:
         risk, gain = own["fitted_volatility"], own["fitted_mean"]
         draw = partial(marks.cloud, risk=risk, gain=gain, colour=colour, is_fraction=True)
         if len(own):
-            panels.append(Panel(investor, draw, xlabel=f"mean against volatility, a {period}"))
+            xlabel = in_sentence(periodic(period, "mean against volatility"))
+            panels.append(Panel(investor, draw, xlabel=xlabel))
     return panels
 
 

@@ -10,23 +10,23 @@ from jaxclsim.report.text.formats import counted, listed, number, percent
 from jaxclsim.report.text.tables import risk_column
 
 _TITLES = {
-    "optimize": "The best portfolio for each wish",
-    "frontier": "What a closer match to each wish costs",
+    "optimize": "The best portfolio for each investor",
+    "frontier": "The efficient frontier of score and CLSIM",
     "backtest": "How the portfolios would have done",
     "allocate": "The orders to place",
-    "scenarios": "How far each portfolio can be trusted",
+    "scenarios": "How robust each portfolio is",
 }
 _AIMS = {
-    "optimize": "Each investor names the return they wish for. Of all portfolios whose past "
-    "returns match that wish closely enough, the one that scores highest is chosen.",
-    "frontier": "Each investor names the return they wish for. The more closely a portfolio's "
-    "past returns must match that wish, the lower its best score. This is the whole trade-off.",
-    "backtest": "Each investor names the return they wish for, and on every date of a calendar "
-    "trades into the best portfolio whose past returns match that wish closely enough.",
-    "allocate": "Each investor names the return they wish for. The best portfolio that matches "
-    "it, and that the allowed trades can reach, is turned into orders.",
-    "scenarios": "Each investor names the return they wish for, and gets the best portfolio that "
-    "matches it. The choice is then made again in many other markets, to see what holds.",
+    "optimize": "Each investor states an ideal return. Of all portfolios whose past returns match "
+    "that ideal closely enough, the one that scores highest is chosen.",
+    "frontier": "Each investor states an ideal return. The more closely a portfolio's past returns "
+    "must match that ideal, the lower its best score. This is the whole trade-off.",
+    "backtest": "Each investor states an ideal return, and on every rebalancing date trades into "
+    "the best portfolio whose past returns match that ideal closely enough.",
+    "allocate": "Each investor states an ideal return. The best portfolio that matches it, and "
+    "that the allowed trades can reach, is turned into orders.",
+    "scenarios": "Each investor states an ideal return, and gets the best portfolio that matches "
+    "it. That portfolio, the base case, is then tested in many other scenarios.",
 }
 
 
@@ -38,14 +38,14 @@ class Summary:
 
 
 _ALONG_A_RISK = (
-    "Each investor names the return they wish for. Among the portfolios that match it, the "
+    "Each investor states an ideal return. Among the portfolios that match it, the "
     "tighter the limit on {}, the lower the best score. This is the whole trade-off."
 )
 
 
 def title(found: Findings) -> str:
     if found.along != "clsim":
-        return "What less risk costs"
+        return "The efficient frontier of score and risk"
     return _TITLES[found.task]
 
 
@@ -66,26 +66,26 @@ def _choice(found: Findings, investor: str) -> Summary:
         proved = run["status"] == "infeasible"
         return Summary(
             investor,
-            "This wish cannot be met" if proved else "No portfolio was found",
+            "This ideal cannot be met" if proved else "No portfolio was found",
             [
-                "No portfolio within the limits matches the wish closely enough."
+                "No portfolio within the limits matches the ideal closely enough."
                 if proved
-                else "The search found none that matches the wish, though one may exist.",
+                else "The search found none that matches the ideal, though one may exist.",
                 "What would help is listed under Allocations.",
             ],
         )
     held = found.portfolio(investor)
     sentences = [
-        f"The mix is led by {_largest(found, investor)}. In the past it returned "
-        f"{percent(run['mean'], 2)} a {period} on average, with a volatility of "
-        f"{risk_column(found, 'volatility')[1](run['volatility'])} a year."
+        f"The portfolio is led by {_largest(found, investor)}. In sample it returned "
+        f"{percent(run['mean'], 2)} a {period} on average, with an annual volatility of "
+        f"{risk_column(found, 'volatility')[1](run['volatility'])}."
     ]
     if run["status"] != "optimal":
         sentences.append("It is the best that the search found; a better one may exist.")
     if run["relaxed"]:
         sentences.append("The match first asked for was out of reach, so a looser one was used.")
     if found.evaluation:
-        sentences.append(f"Held afterwards, {_growth(found, investor)}")
+        sentences.append(f"Out of sample, {_growth(found, investor)}")
     if fault := orders.fault(found, investor):
         return Summary(investor, "No orders can be made", [fault])
     if not found.has_orders(investor):
@@ -104,7 +104,7 @@ def _choice(found: Findings, investor: str) -> Summary:
 def _trust(found: Findings, investor: str) -> Summary:
     assert found.scenarios is not None
     real, shift = _choice(found, investor), found.scenarios.trust.loc[investor, "shift"]
-    headline = real.headline if np.isnan(shift) else f"About {percent(1 - shift, 0)} of it holds"
+    headline = real.headline if np.isnan(shift) else f"About {percent(1 - shift, 0)} is stable"
     if len(runs := trust.stress_tests(found, investor)):
         headline = f"Worst scenario: {percent(runs['fitted_total_return'].min(), 1)}"
     return Summary(investor, headline, [*real.sentences, *trust.verdict(found, investor)])
@@ -124,14 +124,14 @@ def _front(found: Findings, investor: str) -> Summary:
         span = f"{name}: the score runs from {' down to '.join(ends)}."
         return Summary(investor, f"{counted(len(points), 'portfolio')} to choose from", [span])
     if len(points) == 1:
-        match = f"The highest score also has the closest match found, {number(loose['clsim'])}."
+        match = f"The highest score also has the highest CLSIM found, {number(loose['clsim'])}."
         return Summary(investor, "One portfolio, no trade-off", [match])
     return Summary(
         investor,
         f"{counted(len(points), 'portfolio')} to choose from",
         [
-            f"The highest score, {formats.score(loose['expected_return'])}, comes with a match of "
-            f"{number(loose['clsim'], 3)} out of 1. The closest match found, "
+            f"The highest score, {formats.score(loose['expected_return'])}, comes with a CLSIM of "
+            f"{number(loose['clsim'], 3)} out of 1. The highest CLSIM found, "
             f"{number(tight['clsim'], 3)}, lowers it to {formats.score(tight['expected_return'])}."
         ],
     )
@@ -143,7 +143,7 @@ def _walk(found: Findings, investor: str) -> Summary:
     dates = found.shown_of(investor)
     sentences = [f"After costs, {_growth(found, investor)}"]
     if missed := (dates["fallback"] != "").sum():
-        sentences.append(f"On {missed} of {counted(len(dates), 'date')} no portfolio met the wish.")
+        sentences.append(f"On {missed} of {counted(len(dates), 'date')} no portfolio was feasible.")
     change = f"{'Gained' if final >= 1 else 'Lost'} {percent(abs(final - 1), 0)}"
     return Summary(investor, change, sentences)
 
@@ -165,7 +165,7 @@ def _growth(found: Findings, investor: str) -> str:
         if len(group := others[sides == side])
     ]
     growth = (
-        f"1 became {number(own['final_wealth'])}, with a worst fall of "
-        f"{percent(own['max_drawdown'], 0)} on the way."
+        f"1 became {number(own['final_wealth'])}, with a max drawdown of "
+        f"{percent(own['max_drawdown'], 0)}."
     )
     return f"{growth} That is {', and '.join(comparisons)}." if comparisons else growth

@@ -75,8 +75,8 @@ def _stress(found: Findings) -> Iterator[Section]:
         yield Section(
             "stress",
             "Stress tests",
-            "The portfolio of the real history keeps its weights in every period of a scenario. "
-            "The maximum drawdown is its largest fall from a peak, the start included.",
+            "The base-case portfolio keeps its weights in every period of a scenario. "
+            "The max drawdown is its largest loss from a peak, the start included.",
             panels=plots.stress(found),
             tables=shown,
         )
@@ -104,7 +104,7 @@ def _scenarios(found: Findings) -> Iterator[Section]:
     )
     yield Section(
         "across",
-        "The real history's portfolio across the scenarios",
+        "The base-case portfolio across the scenarios",
         "It keeps its weights in every period of a scenario.",
         [Card(name, trust.figures(found, name)) for name in held],
         panels=plots.scenarios(found),
@@ -135,16 +135,16 @@ def _choice(found: Findings) -> Iterator[Section]:
         "allocations",
         "Allocations",
         "The score is the fuzzy expected return, which the choice maximises. Mean and volatility "
-        "are historical. CLSIM, from 0 to 1, is how closely the portfolio matched the wish. CVaR "
-        "is the mean loss in the worst 5% of periods, and drawdown the largest fall of the returns "
-        "added up, without compounding.",
+        "are historical. CLSIM, from 0 to 1, is how closely the portfolio matched the ideal. CVaR "
+        "is the mean loss in the worst 5% of periods, and max drawdown the largest loss from a "
+        "peak, here without compounding.",
         [_allocation(found, name) for name in found.featured],
     )
     yield Section(
         "wishes",
-        "The wishes",
-        "A wish is a range of returns, most credible at its peak. One return is drawn from it for "
-        f"every {period} of the history, and those draws are the ideal sequence.",
+        "Ideal returns",
+        "An ideal is a range of returns, most credible at its peak. One return is drawn from it "
+        f"for every {period} of the history, and those draws are the ideal sequence.",
         panels=plots.wish(found),
     )
     if panels := plots.tracking(found):
@@ -159,8 +159,8 @@ def _choice(found: Findings) -> Iterator[Section]:
     evolved = {name for name, answer in found.details.items() if answer.history[:, 0].max() > 0}
     yield Section(
         "convergence",
-        "Convergence and the bound",
-        "The bound is a proved ceiling on the score of any portfolio within the limits, and the "
+        "Convergence and optimality",
+        "No portfolio within the limits can score above the upper bound, and the optimality "
         "gap is how far below the best the answer can be. A search that ended at generation 0 "
         "needed no evolution, and has no curve.",
         panels=[panel for panel in plots.convergence(found) if panel.title in evolved],
@@ -183,9 +183,9 @@ def _front(found: Findings) -> Iterator[Section]:
     limit = risks.NAMES.get(found.along, "CLSIM")
     yield Section(
         "frontier",
-        "The frontier",
+        "The efficient frontier",
         "The score is the fuzzy expected return. CLSIM, from 0 to 1, is how closely a portfolio "
-        f"matched the wish. No point is beaten by another on both score and {limit}.",
+        f"matched the ideal. No point is beaten by another on both score and {limit}.",
         panels=plots.frontier(found),
     )
     yield Section(
@@ -210,7 +210,7 @@ def _walk(found: Findings) -> Iterator[Section]:
     yield Section(
         "trading",
         "Trading",
-        "A taller band is a larger weight, just after trading. Turnover adds purchases "
+        "A taller band is a larger weight, just after rebalancing. Turnover adds purchases "
         "and sales as shares of wealth, so replacing everything is 200%; the first purchase is "
         "left out of its mean. Costs are the shares of wealth paid, added over all dates.",
         panels=plots.weights(found),
@@ -256,13 +256,13 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
     yield Section(
         "statistics",
         "Statistics out of sample",
-        f"The worst fall is the maximum drawdown of compounded wealth. Yearly figures {year}.",
+        f"The max drawdown is that of compounded wealth. Annual figures {year}.",
         tables=[tables.performance(found), tables.moments(found)],
         bullets=[
-            "Sharpe is the return above the risk-free rate for each unit of volatility, and "
-            "Sortino for each unit of shortfall below that rate. Sortino to target is yearly too, "
-            "and puts each row's own target in place of the rate, so compare it only between "
-            "equal targets.",
+            "The Sharpe ratio is the return above the risk-free rate per unit of volatility, and "
+            "the Sortino ratio per unit of downside deviation below that rate. Sortino vs target "
+            "puts each row's own target in place of the rate, so compare it only between equal "
+            "targets. All three are annualised.",
             "CVaR is the mean loss in the worst 5% of periods.",
             "Kurtosis is 3 for a normal distribution. A figure is n/a where it would divide by "
             "zero: returns that never vary, or never fall short of the target.",
@@ -271,14 +271,14 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
 
 
 def _seeds(found: Findings) -> Section:
-    reason = "Each seed draws another ideal sequence from the same wish, "
+    reason = "Each seed draws another ideal sequence from the same ideal, "
     if found.seeds < 2:
         hint = "and this run had only one. Add seeds=64 to see how much of the answer is chance."
-        return Section("seeds", "Spread over seeds", reason + hint)
+        return Section("seeds", "Variation over seeds", reason + hint)
     return Section(
         "seeds",
-        f"Spread over {found.seeds:,} seeds",
-        f"{reason}so this spread is the part of the answer that is chance. Seeds without a "
+        f"Variation over {found.seeds:,} seeds",
+        f"{reason}so this variation is the part of the answer that is chance. Seeds without a "
         "portfolio are not counted.",
         panels=plots.spread(found),
         tables=[seeds.table(spread) for spread in seeds.spreads(found).values()],
@@ -298,7 +298,7 @@ def _assets(found: Findings) -> Section:
         )
         if len(numbers) > plots.MOST_TRIANGLES:
             folded[f"{extent} {len(numbers):,} assets{whose}"] = table
-    when = ", as on the last date of trading" if found.task == "backtest" else ""
+    when = ", as on the last rebalancing date" if found.task == "backtest" else ""
     return Section(
         "assets",
         "The assets' fuzzy numbers",

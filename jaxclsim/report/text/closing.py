@@ -40,9 +40,9 @@ def record(found: Findings) -> Table | None:
     figures, dates = found.evaluation.statistics, found.evaluation.wealth.index
     figures = figures[figures.index.isin([*holders(found), EQUAL])]
     titles = {
-        "yearly_return": "Earned a year",
-        "yearly_volatility": "Volatility a year",
-        "max_drawdown": "Worst fall",
+        "yearly_return": "Annual return",
+        "yearly_volatility": "Annual volatility",
+        "max_drawdown": "Max drawdown",
     }
     columns = {title: figures[k].map(partial(percent, decimals=1)) for k, title in titles.items()}
     caption = f"Out of sample, from {day(dates[0])} to {day(dates[-1])}"
@@ -61,12 +61,12 @@ def next_step(found: Findings) -> Advice | None:
             text, _changed(found, idle, *unsplit, "task=allocate", "allocate.budget=10000")
         )
     if found.evaluation:
-        text = "One purchase can be luck. Next, refit and trade every quarter, after costs:"
+        text = "One holding period can be luck. Next, backtest with quarterly rebalancing:"
         return Advice(text, _changed(found, (), "task=backtest"))
     assert found.fit is not None
     dates = found.fit.returns.index
     split = dates[int(_FITTED * len(dates))]
-    text = "These portfolios were chosen with hindsight. Next, test them on prices they never saw:"
+    text = "These portfolios were chosen with hindsight. Next, test them out of sample:"
     when = day(split) if isinstance(split, pd.Timestamp) else split
     return Advice(text, _changed(found, (), f"data.split={when}"))
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
-from jaxclsim.report.text.formats import counted, listed, number, percent
+from jaxclsim.report.text.formats import counted, listed, number, percent, periodic
 from jaxclsim.report.text.tables import Table, build
 
-_LEVELS = {"Lowest": 0, "10%": 0.1, "Median": 0.5, "90%": 0.9, "Highest": 1}
+_LEVELS = {"Min": 0, "10%": 0.1, "Median": 0.5, "90%": 0.9, "Max": 1}
 _MOST_ASSETS, _MOST_REMEDIES = 10, 5
 _WHOSE = {
     "frontier": " The figures are those of each one's best-scoring point.",
@@ -30,7 +30,7 @@ def spread(found: Findings) -> Table:
         [title, *map(show, found.overview[key].quantile(list(_LEVELS.values())))]
         for key, (title, show) in _figures(found).items()
     ]
-    return Table(["Over all investors", *_LEVELS], rows)
+    return Table(["All investors", *_LEVELS], rows)
 
 
 def favourites(found: Findings) -> Table:
@@ -39,7 +39,7 @@ def favourites(found: Findings) -> Table:
     held = (weights > 0).mean().sort_values(ascending=False, kind="stable")[:_MOST_ASSETS]
     columns = {
         "Most often held": list(held.index),
-        "By": held.map(partial(percent, decimals=1)),
+        "Held by": held.map(partial(percent, decimals=1)),
         "Mean weight": weights[held.index].mean().map(partial(percent, decimals=1)),
     }
     return build(columns, bars=held.tolist())
@@ -71,13 +71,13 @@ def _figures(found: Findings) -> dict[str, tuple[str, Callable[[float], str]]]:
     known: dict[str, tuple[str, Callable[[float], str]]] = {
         "clsim": ("CLSIM", partial(number, decimals=4)),
         "expected_return": ("Score", formats.score),
-        "mean": (f"Mean a {period}", percent),
-        "volatility": (f"Volatility a {period}", partial(percent, decimals=2)),
+        "mean": (periodic(period, "mean"), percent),
+        "volatility": (periodic(period, "volatility"), partial(percent, decimals=2)),
         "holdings": ("Assets", partial(number, decimals=0)),
         "final_wealth": ("Final wealth", number),
-        "worst_fall": ("Worst fall", share),
-        "feasible_share": ("Scenarios feasible", share),
-        "wish_met": ("Wish still met", share),
+        "worst_fall": ("Max drawdown", share),
+        "feasible_share": ("Feasible scenarios", share),
+        "wish_met": ("CLSIM still met", share),
         "turnover": ("Turnover", share),
         "fees": ("Fees", number),
         "cash": ("Cash left", number),

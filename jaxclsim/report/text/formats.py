@@ -10,6 +10,13 @@ import pandas as pd
 NOT_DEFINED = "n/a"
 # Control codes steer a terminal, and direction overrides reorder the text around them.
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_ADJECTIVES = {
+    "day": "Daily",
+    "week": "Weekly",
+    "month": "Monthly",
+    "quarter": "Quarterly",
+    "year": "Annual",
+}
 
 
 def visible(text: object) -> str:
@@ -49,6 +56,16 @@ def shares(count: float) -> str:
 def day(date: pd.Timestamp | int) -> str:
     """A study of a table without dates has the periods' numbers in their place."""
     return f"{date:%Y-%m-%d}" if isinstance(date, pd.Timestamp) else f"period {date}"
+
+
+def periodic(period: str, figure: str) -> str:
+    """The title of a figure that is measured over one period, such as "Daily mean"."""
+    return f"{_ADJECTIVES.get(period, f'Per-{period}')} {figure}"
+
+
+def in_sentence(title: str) -> str:
+    """A title as it is written inside a sentence or on an axis."""
+    return title[0].lower() + title[1:]
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
-from jaxclsim.report.text.formats import day, number, percent, percentages
+from jaxclsim.report.text.formats import day, number, percent, percentages, periodic
 from jaxclsim.report.text.tables import CASH, Table, build, risk_column
 
 
@@ -24,7 +24,7 @@ def table(found: Findings, investor: str) -> Table:
 
     columns = {
         "Asset": [*rows.index, CASH],
-        "Order": [*rows["order"].map(_order).mask(is_alone, "left alone"), ""],
+        "Order": [*rows["order"].map(_order).mask(is_alone, "not traded"), ""],
         "Price": [*map(formats.price, rows["price"]), ""],
         "Shares after": [*map(formats.shares, rows["shares"]), ""],
         "Value": [*map(number, rows["value"]), number(cash)],
@@ -48,7 +48,7 @@ def before_and_after(found: Findings, investor: str) -> Table | None:
         return None
     shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "clsim": ("CLSIM", partial(number, decimals=4)),
-        "mean": (f"Mean a {found.context.period}", percent),
+        "mean": (periodic(found.context.period, "mean"), percent),
         **{risk: risk_column(found, risk) for risk in ("volatility", "cvar", "drawdown")},
     }
     rows = [
@@ -59,7 +59,7 @@ def before_and_after(found: Findings, investor: str) -> Table | None:
         ["Turnover", "", percent(figures["turnover"], 1)],
         ["Fees", "", number(figures["fees"])],
     ]
-    return Table(["The account, with its cash", "Before", "After"], rows)
+    return Table(["Account, including cash", "Before", "After"], rows)
 
 
 def account(found: Findings, investor: str) -> list[str]:
@@ -76,8 +76,8 @@ def account(found: Findings, investor: str) -> list[str]:
     sentences = [
         f"{start}{sales}: purchases take {number(trades[trades > 0].sum())} and fees "
         f"{number(figures['fees'])}, which leaves {number(figures['cash'])} in cash.",
-        f"Distance from the target weights: {number(100 * figures['distance'])} percentage points, "
-        "summed over the assets.",
+        f"Deviation from the target weights: {number(100 * figures['distance'])} percentage "
+        "points, summed over the assets.",
     ]
     if budget and figures.get("max_turnover", 0) > 0:
         flow = "raising the withdrawal" if budget < 0 else "investing the cash"

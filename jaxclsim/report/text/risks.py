@@ -5,15 +5,15 @@ from functools import partial
 import pandas as pd
 
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.text.formats import counted, listed, percent
+from jaxclsim.report.text.formats import counted, in_sentence, listed, percent, periodic
 from jaxclsim.report.text.tables import Table, build, risk_column
 from jaxclsim.study.investors.risks import LIMIT_OF, SHARE
 
 DRAWDOWNS = (
-    "max_drawdown limits the fall of the running sum of the returns in the fit. The worst fall out "
-    "of sample is of compounded wealth, which differs a little even on the same returns."
+    "max_drawdown limits the drawdown of uncompounded returns in sample. The max drawdown out of "
+    "sample is that of compounded wealth, which differs a little even on the same returns."
 )
-ONLY_THE_PAST = "A limit on risk holds over the fitted history. Later risk can be higher."
+ONLY_THE_PAST = "A limit on risk holds in sample. Risk out of sample can be higher."
 NAMES = {
     "volatility": "volatility",
     "cvar": "CVaR",
@@ -39,8 +39,8 @@ def table(found: Findings, investor: str) -> Table | None:
             limit = [f"{side} {show(limits[risk])}", "yes" if binding[risk].all() else "no"]
         rows.append([title, show(runs[risk].iloc[0]), *limit])
     kept = 4 if limits.notna().any() else 2
-    header = ["Risk in the last fit" if found.steps else "Risk in the fit", "Portfolio"]
-    return Table([*header, "Limit", "Binds"][:kept], [row[:kept] for row in rows])
+    header = ["In-sample risk, last fit" if found.steps else "In-sample risk", "Portfolio"]
+    return Table([*header, "Limit", "Binding"][:kept], [row[:kept] for row in rows])
 
 
 def stated(found: Findings, investor: str) -> list[str]:
@@ -51,11 +51,11 @@ def stated(found: Findings, investor: str) -> list[str]:
         if risk == "volatility" and pd.notna(profile.get(SHARE)):
             parts.append(
                 f"volatility at most {100 * profile[SHARE]:.4g}% of the way from the "
-                "least-variance portfolio's to the best-scoring one's"
+                "minimum-variance portfolio's to the best-scoring one's"
             )
         elif pd.notna(profile.get(key)):
             side = "at least" if risk == "effective_assets" else "at most"
-            parts.append(f"{NAMES[risk]} {side} {show(profile[key])}{title[len(NAMES[risk]) :]}")
+            parts.append(f"{in_sentence(title)} {side} {show(profile[key])}")
     return [f"Must keep {listed(parts)}."] if parts else []
 
 
@@ -89,10 +89,10 @@ def baseline_proofs(found: Findings) -> Table | None:
     columns = {
         "Baseline": list(proofs.index),
         "Status": proofs["status"],
-        f"Risk a {found.context.period}": proofs["risk"].map(partial(percent, decimals=4)),
-        "None is below": proofs["bound"].map(lambda bound: percent(bound * 1e6 // 1 / 1e6, 4)),
+        periodic(found.context.period, "risk"): proofs["risk"].map(partial(percent, decimals=4)),
+        "Lower bound": proofs["bound"].map(lambda bound: percent(bound * 1e6 // 1 / 1e6, 4)),
     }
-    caption = "In the fit, as volatility or mean absolute semi-deviation (MASD)"
+    caption = "In sample, as volatility or mean absolute semi-deviation (MASD)"
     return build(columns, caption=caption, by_portfolio=True)
 
 

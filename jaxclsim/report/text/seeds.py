@@ -31,8 +31,8 @@ def spreads(found: Findings) -> dict[str, Spread]:
     figures: dict[str, tuple[str, Callable[[float], str], bool]] = {
         "expected_return": ("Score", formats.score, True),
         "final_wealth": ("Final wealth", formats.number, False),
-        "gap": ("Gap at most", formats.gap, True),
-        "max_drawdown": ("Worst fall", partial(formats.percent, decimals=1), True),
+        "gap": ("Optimality gap", formats.gap, True),
+        "max_drawdown": ("Max drawdown", partial(formats.percent, decimals=1), True),
     }
     if found.task == "frontier":
         table = table.drop_duplicates(["investor", "seed"], keep="last")
@@ -54,4 +54,4 @@ def table(spread: Spread) -> Table:
         [name, f"{len(values):,}", *map(spread.show, (values.min(), values.median(), values.max()))]
         for name, values in spread.values.items()
     ]
-    return Table([spread.title, "Seeds", "Lowest", "Median", "Highest"], rows, by_portfolio=True)
+    return Table([spread.title, "Seeds", "Min", "Median", "Max"], rows, by_portfolio=True)

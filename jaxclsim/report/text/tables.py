@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
-from jaxclsim.report.text.formats import day, number, percent, percentages
+from jaxclsim.report.text.formats import day, number, percent, percentages, periodic
 
 CASH = "(cash)"
 _MOST_NAMED = 12
@@ -35,9 +35,9 @@ def risk_column(found: Findings, risk: str) -> tuple[str, Callable[[float], str]
     """The title of a risk among the runs, and how its figures are written."""
     yearly, share = found.period.volatility_per_year, partial(percent, decimals=1)
     known: dict[str, tuple[str, Callable[[float], str]]] = {
-        "volatility": ("Volatility a year", lambda value: share(yearly(value))),
-        "cvar": (f"CVaR a {found.context.period}", partial(percent, decimals=2)),
-        "drawdown": ("Drawdown", share),
+        "volatility": ("Annual volatility", lambda value: share(yearly(value))),
+        "cvar": (periodic(found.context.period, "CVaR"), partial(percent, decimals=2)),
+        "drawdown": ("Max drawdown (uncompounded)", share),
         "effective_assets": ("Effective assets", partial(number, decimals=1)),
     }
     return known[risk]
@@ -55,8 +55,8 @@ def holdings(found: Findings, investor: str) -> Table:
         "Asset": [*held.index, "Portfolio"],
         "Weight": [*percentages(held, assets), "100.00%"],
         "Score": [formats.score(value) for value in scores],
-        f"Mean a {period}": [percent(value) for value in [*history["mean"], run["mean"]]],
-        f"Volatility a {period}": [percent(value, 2) for value in swings],
+        periodic(period, "mean"): [percent(value) for value in [*history["mean"], run["mean"]]],
+        periodic(period, "volatility"): [percent(value, 2) for value in swings],
     }
     runs = found.runs_of(investor)
     if len(runs) > 1:
@@ -73,7 +73,7 @@ def latest_holdings(found: Findings, investor: str) -> Table:
     if held.sum() < 1 - 1e-5:
         held, limits = pd.concat([held, pd.Series({CASH: 1 - held.sum()})]), None
     columns = {"Asset": list(held.index), "Weight": percentages(held, limits)}
-    return build(columns, caption=f"After trading on {day(run['date'])}", bars=held.tolist())
+    return build(columns, caption=f"After rebalancing on {day(run['date'])}", bars=held.tolist())
 
 
 def front(found: Findings, investor: str) -> Table:
@@ -85,10 +85,10 @@ def front(found: Findings, investor: str) -> Table:
         "Point": points["point"],
         "CLSIM": points["clsim"].map(partial(number, decimals=4)),
         "Score": points["expected_return"].map(formats.score),
-        f"Mean a {period}": points["mean"].map(percent),
+        periodic(period, "mean"): points["mean"].map(percent),
         **{title: points[risk].map(show) for risk, (title, show) in shown.items()},
         "Assets": (found.weights[investor] > 0).sum(),
-        "Gap at most": points["gap"].map(formats.gap),
+        "Optimality gap": points["gap"].map(formats.gap),
     }
     seed = f"Seed {points['seed'].iloc[0]}" if found.seeds > 1 else ""
     return build(columns, caption=seed)
@@ -122,7 +122,7 @@ def baseline_weights(found: Findings) -> Table:
     assert found.evaluation is not None
     portfolios = found.evaluation.baseline_weights
     lines = [
-        f"the same in each of {(weights > 0).sum():,} assets"
+        f"equal weights in {(weights > 0).sum():,} assets"
         if weights[weights > 0].nunique() == 1 and (weights > 0).sum() > _MOST_NAMED
         else _in_a_line(weights)
         for _, weights in portfolios.iterrows()
@@ -137,14 +137,14 @@ def performance(found: Findings) -> Table:
         found,
         {
             "final_wealth": ("Final wealth", number),
-            "max_drawdown": ("Worst fall", whole),
-            "yearly_return": ("Yearly return", whole),
-            "yearly_volatility": ("Yearly volatility", whole),
-            "period_cvar": (f"CVaR a {found.context.period}", partial(percent, decimals=2)),
-            "yearly_sharpe": ("Yearly Sharpe", number),
-            "yearly_sortino_risk_free": ("Yearly Sortino", number),
+            "max_drawdown": ("Max drawdown", whole),
+            "yearly_return": ("Annual return", whole),
+            "yearly_volatility": ("Annual volatility", whole),
+            "period_cvar": (periodic(found.context.period, "CVaR"), partial(percent, decimals=2)),
+            "yearly_sharpe": ("Sharpe ratio", number),
+            "yearly_sortino_risk_free": ("Sortino ratio", number),
         },
-        "The whole span",
+        "Performance",
     )
 
 
@@ -153,14 +153,14 @@ def moments(found: Findings) -> Table:
     return _statistics(
         found,
         {
-            "period_mean": (f"Mean a {period}", percent),
-            "period_std": (f"Std. dev. a {period}", percent),
+            "period_mean": (periodic(period, "mean"), percent),
+            "period_std": (periodic(period, "volatility"), percent),
             "skewness": ("Skewness", number),
             "kurtosis": ("Kurtosis", number),
-            "period_target": (f"Target a {period}", percent),
-            "yearly_sortino": ("Sortino to target", number),
+            "period_target": (periodic(period, "target"), percent),
+            "yearly_sortino": ("Sortino vs target", number),
         },
-        f"Single {period}s",
+        periodic(period, "returns"),
     )
 
 
@@ -170,9 +170,9 @@ def trading(found: Findings) -> Table:
     first = first[first["investor"].isin([*found.featured, *found.evaluation.baselines])]
     columns = {
         "Portfolio": first["investor"],
-        "Turnover a date": first["turnover"].map(partial(percent, decimals=1)),
-        "Costs in all": first["cost"].map(partial(percent, decimals=2)),
-        "Dates with nothing feasible": first["fallbacks"],
+        "Mean turnover": first["turnover"].map(partial(percent, decimals=1)),
+        "Total costs": first["cost"].map(partial(percent, decimals=2)),
+        "Infeasible dates": first["fallbacks"],
     }
     return build(columns, by_portfolio=True)
 
@@ -183,8 +183,8 @@ def proofs(found: Findings) -> Table:
         "Investor": runs["investor"],
         "Status": runs["status"].str.replace("_", " "),
         "Score": runs["expected_return"].map(formats.score),
-        "Bound": runs["bound"].map(formats.score),
-        "Gap at most": runs["gap"].map(formats.gap),
+        "Upper bound": runs["bound"].map(formats.score),
+        "Optimality gap": runs["gap"].map(formats.gap),
         # The soft hyphen lets the table fit a phone.
         "Genera\xadtions": runs["generations"],
     }

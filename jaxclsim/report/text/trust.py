@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
-from jaxclsim.report.text.formats import counted, listed, number, percent, percentages
+from jaxclsim.report.text.formats import counted, listed, number, percent, percentages, periodic
 from jaxclsim.report.text.tables import Table, build
 
 _OFTEN, _MOST_NAMED, _MOST_SCENARIOS = 0.8, 6, 15
@@ -19,7 +19,7 @@ def basis(found: Findings) -> str:
     made = "of your own"
     if block is not None:
         made = f"resampled from that history in blocks of {counted(block, found.context.period)}"
-    done = "Solved again" if refitted(found) == count else "Tried"
+    done = "Re-optimised" if refitted(found) == count else "Evaluated"
     return f"{done} in {counted(count, 'scenario')} {made}."
 
 
@@ -112,12 +112,12 @@ def verdict(found: Findings, investor: str) -> list[str]:
         lines.append(f"In {trust['relaxed'] * count:,.0f} of them the threshold had to be lowered.")
     if pd.notna(trust["wish_met"]):
         lines.append(
-            "The portfolio of the real history still matches the wish in "
+            "The base-case portfolio still meets its CLSIM threshold in "
             f"{percent(trust['wish_met'], 1)} of the {kind}s."
         )
     if pd.notna(trust["shift"]):
         lines.append(
-            f"A scenario's own best typically replaces {percent(trust['shift'], 0)} of it."
+            f"Re-optimising for a scenario typically replaces {percent(trust['shift'], 0)} of it."
         )
     if trust["feasible"]:
         held = assets["held"].sort_values(ascending=False, kind="stable")
@@ -132,12 +132,14 @@ def weights(found: Findings, investor: str) -> Table:
     """The assets of the real history's portfolio and of the consensus."""
     assets, limits = assets_of(found, investor), found.profiles.assets_of(investor)
     assets = assets[assets["fitted"] + assets["consensus"] > 0]
-    titles = {"held": "Held in", "q05": "Weight at 5%", "median": "Median", "q95": "At 95%"}
+    titles = {"held": "Held in", "q05": "5th pct.", "median": "Median", "q95": "95th pct."}
     columns = {title: [percent(each, 1) for each in assets[key]] for key, title in titles.items()}
-    for key, title in {"fitted": "Real history", "consensus": "Consensus"}.items():
+    for key, title in {"fitted": "Base case", "consensus": "Consensus"}.items():
         if len(held := assets[key][assets[key] > 0]):
             columns[title] = list(percentages(held, limits).reindex(assets.index, fill_value=""))
-    return build({"Asset": list(assets.index)} | columns, bars=assets["held"].tolist())
+    caption = "Weights over the scenarios, in the base case (real prices) and in the consensus"
+    columns = {"Asset": list(assets.index)} | columns
+    return build(columns, caption=caption, bars=assets["held"].tolist())
 
 
 def figures(found: Findings, investor: str) -> Table:
@@ -148,8 +150,8 @@ def figures(found: Findings, investor: str) -> Table:
     shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "clsim": ("CLSIM", partial(number, decimals=4)),
         "expected_return": ("Score", formats.score),
-        "mean": (f"Mean a {period}", percent),
-        "volatility": (f"Volatility a {period}", partial(percent, decimals=2)),
+        "mean": (periodic(period, "mean"), percent),
+        "volatility": (periodic(period, "volatility"), partial(percent, decimals=2)),
     }
     rows = []
     for key, (title, show) in shown.items():
@@ -157,15 +159,15 @@ def figures(found: Findings, investor: str) -> Table:
         real = run[key] if run["feasible"] else float("nan")
         rows.append([title, *map(show, [*across, real, trust[f"consensus_{key}"]])])
     falls = [trust[f"fitted_max_drawdown_{level}"] for level in ("q05", "median", "q95")]
-    rows.append(["Worst fall", *(percent(fall, 1) for fall in falls), "", ""])
+    rows.append(["Max drawdown", *(percent(fall, 1) for fall in falls), "", ""])
     if found.evaluation:
         later: dict[str, tuple[str, Callable[[float], str]]] = {
-            "final_wealth": ("Final wealth later", number),
-            "max_drawdown": ("Worst fall later", partial(percent, decimals=1)),
+            "final_wealth": ("Out-of-sample wealth", number),
+            "max_drawdown": ("Out-of-sample max drawdown", partial(percent, decimals=1)),
         }
         for key, (title, show) in later.items():
             rows.append([title, "", "", "", show(run[key]), show(trust[f"consensus_{key}"])])
-    caption = "Quantiles over the scenarios, then it and the consensus on real prices"
+    caption = "Percentiles over the scenarios, then the base case and the consensus on real prices"
     return Table(
-        ["Figure", "At 5%", "Median", "At 95%", "Real history", "Consensus"], rows, caption
+        ["Statistic", "5th pct.", "Median", "95th pct.", "Base case", "Consensus"], rows, caption
     )

@@ -21,7 +21,7 @@ def basis(found: Findings) -> str:
     if found.fit is None:
         dates = found.runs.table["date"]
         return (
-            f"Walked forward through {source}, trading on {counted(dates.nunique(), 'date')} "
+            f"Walk-forward backtest on {source}, rebalancing on {counted(dates.nunique(), 'date')} "
             f"from {day(dates.min())} to {day(dates.max())}, each time from earlier prices only."
         )
     dates = found.fit.returns.index
@@ -38,8 +38,8 @@ def wish(found: Findings, investor: str) -> str:
     mood = "optimistic" if profile.attitude < 1 else "pessimistic"
     attitude = f", with attitude {profile.attitude:g} ({mood})" if profile.attitude != 1 else ""
     return (
-        f"Wishes for {low} to {high} a {found.context.period}, most likely {mode}"
-        f"{' (placed from the data)' if profile.automatic else ''}{attitude}."
+        f"Ideal return: {low} to {high} a {found.context.period}, most likely {mode}"
+        f"{' (set from the data)' if profile.automatic else ''}{attitude}."
     )
 
 
@@ -115,14 +115,14 @@ def cautions(found: Findings) -> list[str]:
     """What a reader must know before acting on the figures."""
     lines = [
         "The score (fuzzy expected return) only ranks portfolios. It is not a forecast, so never "
-        "turn it into a yearly figure."
+        "annualise it."
     ]
     if found.evaluation:
         # A backtest's notes speak of survivors, unless the members are known.
         told = "members" in found.context.settings.get("data", {}) or any(
             "data.members" in note for note in found.context.notes
         )
-        survivors = "" if told else "if the list of assets holds only survivors, and "
+        survivors = "" if told else "if the assets are all survivors (survivorship bias), and "
         lines.insert(
             0,
             f"Results out of sample are flattered {survivors}against an index that leaves out "
@@ -135,8 +135,8 @@ def cautions(found: Findings) -> list[str]:
     if under_area.empty:
         return lines
     lines.append(
-        "CLSIM is the match between a portfolio and a wish. Its measure here, area, does not see "
-        "volatility: a wildly swinging portfolio can match as well as a calm one."
+        "CLSIM is the similarity of a portfolio's returns to the ideal's. Its measure here, area, "
+        "does not see volatility: a volatile portfolio can match as well as a calm one."
         + ("" if risks.cautions(found) else f" {_LESS_RISK}")
     )
     period = found.context.period
@@ -166,9 +166,9 @@ def omitted(found: Findings) -> list[str]:
 def holding_period(found: Findings, wealth: pd.DataFrame) -> str:
     first, last = day(wealth.index[0]), day(wealth.index[-1])
     if found.task == "backtest":
-        return f"What 1 invested on {first} had become by {last}, after trading costs."
+        return f"Growth of 1 invested from {first} to {last}, after trading costs."
     return (
-        f"What 1 invested on {first} and held, with no trading and no costs, had become by {last}. "
+        f"Growth of 1 invested from {first} to {last}: buy and hold, without costs. "
         "The choice saw no price from after the purchase."
     )
 

@@ -83,9 +83,7 @@ def check_cells(table: pd.DataFrame) -> pd.DataFrame:
             )
     if faults:
         raise InputError("\n- ".join([f"{what} cannot be used as it is:", *faults]))
-    passed = [
-        f"{what}: these columns are no settings, and were passed over: {listing(unused, 20)}."
-    ]
+    passed = [f"{what}: these columns are no settings, and were ignored: {listing(unused, 20)}."]
     cells.attrs["notes"] = [*notes, *passed * bool(unused)]
     return cells
 
@@ -159,7 +157,7 @@ def _join_corners(cells: pd.DataFrame, wrong: pd.DataFrame, ideal: str) -> list[
     return [
         *_fault(f"{rule} be empty beside {ideal}", triples, given & whole.map(np.ndim).gt(0)),
         *_fault(
-            f"{rule} all be given, and not fall",
+            f"{rule} all be given, in rising order",
             triples,
             given & ~triples.map(rules.TRIANGLE.accepts),
         ),

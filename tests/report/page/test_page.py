@@ -45,7 +45,7 @@ def test_the_answer_says_where_a_portfolio_lost(made, tmp_path):
 
 def test_the_page_stays_small_with_1000_seeds_and_500_assets(made, tmp_path):
     present(made.optimize(seeds=1000, assets=500)).save(tmp_path)
-    assert "Spread over 1,000 seeds" in page_of(tmp_path)
+    assert "Variation over 1,000 seeds" in page_of(tmp_path)
     assert len(page_of(tmp_path)) < 300_000
 
 
@@ -108,7 +108,7 @@ def test_a_browser_searches_and_sorts_the_table_of_investors(browser, made, tmp_
     assert page.locator("#investors figure").count() == 2
     swings = result.summary["volatility"]
     for wanted in (swings.min(), swings.max()):
-        page.get_by_role("button", name="Volatility a day").click()
+        page.get_by_role("button", name="Daily volatility").click()
         assert column(6)[0] == f"{wanted:.2%}"
         assert column(1)[-1] == "dreamer" if count == 3 else "n/a" not in column(6)
     page.get_by_role("button", name="Investor").click()

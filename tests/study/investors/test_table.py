@@ -78,7 +78,7 @@ def test_all_bad_cells_are_reported_at_once_by_row_and_column(prices):
     for part in (
         "Column ambition must be a fraction from 0 to 1: ann has 80 and bob has 'high'.",
         "Column min_assets must be a whole number of at least 1: cy has 2.5.",
-        "Columns low, mode and high must all be given, and not fall: cy has",
+        "Columns low, mode and high must all be given, in rising order: cy has",
         "Column atitude is no setting of an investor. Did you mean attitude?",
         "Each investor needs a name of their own: dreamer.",
     ):

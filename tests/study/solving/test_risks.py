@@ -164,8 +164,8 @@ def test_a_frontier_runs_from_the_best_score_to_the_least_volatility(prices, ret
     best = result.assets["expected_return"].nlargest(2).mean()
     assert points["expected_return"].iloc[0] == pytest.approx(best, rel=2e-4)
     result.save(tmp_path)
-    assert "What less risk costs" in (tmp_path / "report.html").read_text("utf-8")
-    assert jc.load(tmp_path).plot("frontier").axes[0].get_xlabel() == "volatility, % a year"
+    assert "frontier of score and risk" in (tmp_path / "report.html").read_text("utf-8")
+    assert jc.load(tmp_path).plot("frontier").axes[0].get_xlabel() == "annual volatility, %"
 
 
 def test_a_frontier_along_effective_assets_ends_at_equal_weights(prices):

@@ -167,7 +167,7 @@ def test_a_holding_without_a_history_is_left_alone_quoted_or_not(market, tmp_pat
     pd.testing.assert_frame_equal(jc.load(tmp_path).accounts, result.accounts)
     result.show()
     shown = " ".join(capsys.readouterr().out.split())
-    assert "FUND left alone" in shown and "Before After" in shown and "Turnover" in shown
+    assert "FUND not traded" in shown and "Before After" in shown and "Turnover" in shown
 
 
 def test_a_quote_goes_before_the_holdings_price_and_that_before_the_historys(market):

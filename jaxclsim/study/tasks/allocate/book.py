@@ -182,7 +182,7 @@ def _mark_traded(book: Book, choosable: pd.Index) -> None:
     positions["traded"] = is_inside | ~np.isnan(book.look_up(full, positions))
     if len(alone := positions["asset"][~positions["traded"]].unique()):
         book.notes.append(
-            f"Left alone for want of a price history over the fit: {listing(alone, 20)}. The "
+            f"Not traded, for lack of a price history over the fit: {listing(alone, 20)}. The "
             "weights, the risks and the turnover are those of the rest of the account."
         )
     if len(sold := positions["asset"][positions["traded"] & ~is_inside].unique()):
@@ -242,7 +242,7 @@ def _add_cash(book: Book, cash: pd.DataFrame, currencies: dict[int, set[str]]) -
         amounts = (f"{joined[place]:,.2f} for {book.names[place]}" for place in whose)
         book.notes.append(f"The cash among the holdings joins the budget: {listing(amounts)}.")
     if foreign:
-        book.notes.append(f"Left alone, as cash in another currency: {listing(foreign)}.")
+        book.notes.append(f"Not traded, as cash in another currency: {listing(foreign)}.")
 
 
 def _differ(currencies: set[str]) -> bool:

@@ -25,7 +25,7 @@ from jaxclsim.study.tasks.backtest.walk import Walk
 from jaxclsim.study.windows import observe
 
 _NEVER_FEASIBLE = (
-    "No portfolio met the wish on any date. Lower min_clsim, set relax to true, or loosen any "
+    "No portfolio was feasible on any date. Lower min_clsim, set relax to true, or loosen any "
     "limit on risk."
 )
 

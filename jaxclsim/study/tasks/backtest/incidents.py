@@ -131,6 +131,6 @@ def market_notes(market: Market, timetable: Timetable, schedule: Schedule) -> li
     between = np.maximum.accumulate(priced) & np.maximum.accumulate(priced[::-1])[::-1]
     if gaps := int((between & ~priced).sum()):
         notes.append(f"The last price was carried over {counted(gaps, 'missing value')}.")
-    remedy = "The yearly figures allow for that, but each return counts alike in a fit."
+    remedy = "The annual figures allow for that, but each return counts alike in a fit."
     notes += spacing_notes(market.dates[used], "the backtest", remedy)
     return notes if market.members else [_SURVIVORS, *notes]

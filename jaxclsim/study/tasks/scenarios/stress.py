@@ -69,7 +69,7 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
     if len(lacking := names[spread["mean"].any(axis=1) & ~agreed.any(axis=1)]):
         notes.append(
             f"No consensus was found for {listing(lacking)}: none met the limits on the real "
-            "history. Loosen the limits on risk."
+            "prices. Loosen the limits on risk."
         )
     columns = spread | {"fitted": fitted.to_numpy(), "consensus": agreed}
     trust = verdicts(runs, count, chosen.runs.table["min_clsim"].to_numpy())
