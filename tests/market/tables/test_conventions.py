@@ -34,8 +34,11 @@ def test_a_label_has_one_meaning_and_every_convention_has_labels_with_one():
     conventions = {"prefer", "permanent", "unadjusted", "midpoint", "coded", "percent"}
     conventions.add("logarithmic")
     rates = {"yearly_rate", "period_rate"}
+    positions = {"holding", "worth", "quote", "balance", "lot", "trade", "detail"}
+    positions |= {"cash", "shares", "amount", "total", "investor"}
+    topics = {*vocabulary.ROLES, *conventions, *rates, *positions, "decimals", "factor"}
     for entry in vocabulary.VENDORS.values():
-        assert set(entry) <= {*vocabulary.ROLES, *conventions, *rates, "decimals", "factor"}
+        assert set(entry) <= topics
         assert ("decimals" in entry) == bool(rates & set(entry))
         assert {word for topic in conventions for word in entry.get(topic, ())} <= set(meanings)
 
