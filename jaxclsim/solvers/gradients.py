@@ -2,25 +2,18 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxclsim.model.grey import degree
-from jaxclsim.solvers import compiling, traces
-from jaxclsim.solvers.batch.padding import padded
 from jaxclsim.solvers.instance import (
     Instance,
     convex_limits,
     dot,
     gaps_of,
     linear_slack,
-    objective_of,
     own_slack,
-    prepare,
     risk_slack,
 )
-from jaxclsim.solvers.judge import no_result
-from jaxclsim.solvers.reduction import Reduced
 
 # A constraint binds if moving this much weight would reach it.
 NEAR = {True: 2e-5, False: 1e-3}  # by whether the problem is linear, and so solved to a vertex
@@ -46,10 +39,7 @@ def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     instance, weights, blends, feasible = primals
     problem, near = instance.problem, NEAR[instance.is_linear]
     previous = problem.previous_weights
-    at_lower = (weights > 0) & (weights - problem.min_weight < near)
-    at_upper = (weights > 0) & (problem.max_weight - weights < near)
-    untraded = (weights > 0) & (False if previous is None else jnp.abs(weights - previous) < near)
-    free = (weights > 0) & ~(at_lower | at_upper | untraded)
+    at_lower, at_upper, untraded, free = places_of(instance, weights)
 
     def carried(instance: Instance) -> Float[Array, " assets"]:
         """The weights that sit on a limit of their own, as functions of it."""
@@ -82,6 +72,18 @@ def _pinned_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return weights, jnp.where(feasible & (weights > 0), move, 0)
 
 
+def places_of(
+    instance: Instance, weights: Float[Array, " assets"]
+) -> tuple[Bool[Array, " assets"], ...]:
+    """The holdings at their lower bound, at their upper, at their previous weight, and the rest."""
+    problem, near = instance.problem, NEAR[instance.is_linear]
+    held, previous = weights > 0, problem.previous_weights
+    at_lower = held & (weights - problem.min_weight < near)
+    at_upper = held & (problem.max_weight - weights < near)
+    untraded = held & (False if previous is None else jnp.abs(weights - previous) < near)
+    return at_lower, at_upper, untraded, held & ~(at_lower | at_upper | untraded)
+
+
 def _slack(
     instance: Instance, weights: Float[Array, " assets"], readings: Float[Array, " convex"]
 ) -> Float[Array, " constraints"]:
@@ -97,20 +99,3 @@ def _slack(
             own_slack(instance, weights),
         ]
     )
-
-
-def threshold_price(run: Reduced, weights: Float[np.ndarray, " assets"]) -> Float[Array, ""]:
-    """The derivative of a feasible run's objective by `min_clsim`, as `jax.grad` gives it."""
-    reduced = padded(run)
-    wide = np.zeros_like(reduced.problem.max_weight)
-    wide[: len(weights)] = weights
-    return traces.compiled(_threshold_price, (reduced, wide), "", compiling.options())()[0]
-
-
-def _threshold_price(reduced: Reduced, weights: Float[Array, " assets"]) -> Float[Array, ""]:
-    def objective(threshold: Float[Array, ""]) -> Float[Array, ""]:
-        instance = prepare(reduced).at_threshold(threshold)
-        moved = pinned(instance, weights, no_result(instance).tangents, jnp.bool_(True))
-        return objective_of(instance, moved, convex_limits(instance, moved))
-
-    return jax.grad(objective)(reduced.problem.min_clsim)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxclsim as jc
-from jaxclsim.solvers.gradients import threshold_price
 from jaxclsim.solvers.reduction import reduce_problem
+from jaxclsim.solvers.threshold_price import threshold_price
 
 KEY = jax.random.key(0)
 PROBE = np.random.default_rng(0).normal(size=20)
@@ -59,10 +59,11 @@ def test_the_reports_price_of_the_threshold_is_that_gradient(make):
     assert price == pytest.approx(difference(make(), "min_clsim", 1, 2e-4)[0], rel=0.01)
 
 
-def test_under_path_the_price_of_the_threshold_agrees_too(make):
-    problem = make(measure="path", min_clsim=0.98)
+@pytest.mark.parametrize(("threshold", "error"), [(0.975, 0.01), (0.978, 0.05), (0.98, 0.01)])
+def test_under_path_the_price_of_the_threshold_agrees_too(make, threshold, error):
+    problem = make(measure="path", min_clsim=threshold)
     price = threshold_price(reduce_problem(problem, np.float32), jc.solve(KEY, problem).weights)
-    assert price == pytest.approx(difference(problem, "min_clsim", 1, 2e-5)[0], rel=0.05)
+    assert price == pytest.approx(difference(problem, "min_clsim", 1, 2e-5)[0], rel=error)
 
 
 def test_gradients_reach_the_fuzzy_wish_and_skip_bad_members_of_a_batch(make):

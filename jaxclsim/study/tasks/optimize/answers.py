@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxclsim.solvers.gradients import threshold_price
 from jaxclsim.solvers.reduction import in_precision
+from jaxclsim.solvers.threshold_price import threshold_price
 from jaxclsim.study.investors.ideals import seeded_levels, sequences
 from jaxclsim.study.investors.mandates import settle
 from jaxclsim.study.records import Answer
