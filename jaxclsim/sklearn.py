@@ -10,8 +10,8 @@ import pandas as pd
 
 from jaxclsim import InputError, Investor, optimize, read_prices
 from jaxclsim.market import periods_per_year
-from jaxclsim.market.asset_table import YEARLY_VIEW
 from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.side_tables.assets import YEARLY_VIEW
 
 try:
     from skfolio.optimization import BaseOptimization

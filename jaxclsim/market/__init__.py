@@ -1,14 +1,11 @@
 """Files and downloads to one clean table: dates ascending, a column an asset."""
 
-from jaxclsim.market.asset_table import read_asset_table
 from jaxclsim.market.calendar.frequency import period_name, periods_per_year
-from jaxclsim.market.calendar.matching import match_assets
 from jaxclsim.market.calendar.window import fit_window
-from jaxclsim.market.member_table import check_members, read_members
 from jaxclsim.market.providers.sample import sample_prices
 from jaxclsim.market.providers.simulated import simulated_prices
 from jaxclsim.market.providers.yahoo import download_prices
-from jaxclsim.market.reading import (
+from jaxclsim.market.series.reading import (
     check_prices,
     check_rates,
     check_volumes,
@@ -16,6 +13,9 @@ from jaxclsim.market.reading import (
     read_rates,
     read_volumes,
 )
+from jaxclsim.market.side_tables.assets import read_asset_table
+from jaxclsim.market.side_tables.members import check_members, read_members
+from jaxclsim.market.universe.matching import match_assets
 
 __all__ = [
     "check_members",

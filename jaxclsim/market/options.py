@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.undated import PERIODS
+from jaxclsim.market.calendar.undated import PERIODS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 KINDS = ("auto", "prices", "returns", "percent", "log", "log_percent")

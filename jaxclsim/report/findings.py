@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from jaxclsim.market import undated
+from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.study.investors.profiles import Profiles
 from jaxclsim.study.records import (

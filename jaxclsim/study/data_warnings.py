@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxclsim.market.calendar.market import Market
 from jaxclsim.market.calendar.window import Fit
-from jaxclsim.market.tables.doubts import price_warnings
+from jaxclsim.market.series.data_warnings import price_warnings
 
 
 def data_warnings(market: Market, real_moves: list[str], fits: list[Fit], held: bool) -> list[str]:

@@ -24,16 +24,16 @@ from jaxclsim.market import (
     read_prices,
     read_rates,
     read_volumes,
-    undated,
 )
-from jaxclsim.market.asset_settings import check_table, with_groups
-from jaxclsim.market.calendar.market import Market, line_up
-from jaxclsim.market.calendar.matching import respell_once
-from jaxclsim.market.calendar.members import match_members
+from jaxclsim.market.calendar import undated
+from jaxclsim.market.calendar.market import Market, build_market
 from jaxclsim.market.calendar.period import Period
-from jaxclsim.market.phrases import listing
-from jaxclsim.market.tables.currencies import currency_notes
-from jaxclsim.market.tables.doubts import check_marks, is_warning
+from jaxclsim.market.cells.currencies import currency_notes
+from jaxclsim.market.formatting import listing
+from jaxclsim.market.series.data_warnings import check_real_moves, is_warning
+from jaxclsim.market.side_tables.asset_settings import check_table, with_groups
+from jaxclsim.market.universe.matching import match_distinct_names
+from jaxclsim.market.universe.members import match_members
 from jaxclsim.study import rules
 from jaxclsim.study.evaluation import baselines
 from jaxclsim.study.investors.roster import AssetViews, Roster, gather
@@ -115,7 +115,7 @@ def prepare(
     asset_views = _match_views(people.asset_views, assets, notes)
     people = replace(people, asset_views=asset_views, priced=assets)
     market, window = _line_up(prices, window, notes)
-    real = real + check_marks(window.real_moves, prices, market.benchmark)
+    real = real + check_real_moves(window.real_moves, prices, market.benchmark)
     tables = {
         id(each.assets): each.assets for each in people.asset_views if each.assets is not None
     }
@@ -203,7 +203,7 @@ def _line_up(prices: pd.DataFrame, data: Data, notes: list[str]) -> tuple[Market
         spells = _without_notes(check_members(data.members), notes)
         series["members"] = match_members(spells, prices.columns, notes)
         data = replace(data, members=rows_of(spells.astype(object).fillna("")))
-    return line_up(prices, data.start, data.split, data.end, **series), data
+    return build_market(prices, data.start, data.split, data.end, **series), data
 
 
 def _match_views(
@@ -232,7 +232,7 @@ def _match_attitudes(attitudes: Mapping[Any, float], assets: pd.Index) -> dict[s
                 f"attitudes names the asset {asset!r}, which is not text. YAML reads ON as True "
                 "and 0700 as 448: put such tickers in quotes."
             )
-    names = respell_once(attitudes, assets, "attitudes")
+    names = match_distinct_names(attitudes, assets, "attitudes")
     for asset in set(names) - set(assets):
         raise InputError(f"attitudes names {asset}, but the prices have no asset of that name.")
     return dict(zip(names, attitudes.values(), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxclsim.market.calendar.window import cut_window
+from jaxclsim.market.calendar.window import select_window
 from jaxclsim.study.data_warnings import data_warnings
 from jaxclsim.study.investors.arrays import Investors, Kind, Places, as_arrays
 from jaxclsim.study.investors.mandates import Mandates, settle
@@ -58,7 +58,7 @@ class SingleFit:
 def fit_once(study: Study, held: bool = True) -> SingleFit:
     """`held` says whether the portfolios are followed beyond `data.split`, if that is set."""
     market = study.market
-    fit, later, notes = cut_window(market)
+    fit, later, notes = select_window(market)
     notes += data_warnings(market, study.real_moves, [fit], held and later is not None)
     windows = observe(market, [fit], fit.assets, len(fit.rows) - 1)
     investors = as_arrays(study.investors, windows.assets)

@@ -2,9 +2,9 @@ import pytest
 
 import jaxclsim as jc
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.market import line_up
+from jaxclsim.market.calendar.market import build_market
 from jaxclsim.market.calendar.schedule import plan
-from jaxclsim.market.calendar.window import cut_window
+from jaxclsim.market.calendar.window import select_window
 from jaxclsim.study.data_warnings import data_warnings
 
 
@@ -26,19 +26,19 @@ def halved(prices):
     ],
 )
 def test_only_a_move_that_is_used_is_asked_about(halved, rows, held, warned):
-    market = line_up(halved, **{key: halved.index[row] for key, row in rows.items()})
-    assert bool(data_warnings(market, [], [cut_window(market).fit], held)) == warned
+    market = build_market(halved, **{key: halved.index[row] for key, row in rows.items()})
+    assert bool(data_warnings(market, [], [select_window(market).fit], held)) == warned
 
 
 def test_an_asset_that_is_left_out_is_not_asked_about(halved):
     halved.iloc[:20, 2] = float("nan")
-    market = line_up(halved)
-    assert data_warnings(market, [], [cut_window(market).fit], False) == []
+    market = build_market(halved)
+    assert data_warnings(market, [], [select_window(market).fit], False) == []
 
 
 @pytest.mark.parametrize(("window", "warned"), [(20, False), (60, True)])
 def test_a_backtest_asks_from_its_first_window_on(halved, window, warned):
-    market = line_up(halved, split=halved.index[80])
+    market = build_market(halved, split=halved.index[80])
     fits = plan(market, "month", window, False, 0).fits
     assert bool(data_warnings(market, [], fits, True)) == warned
 

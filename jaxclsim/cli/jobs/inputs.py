@@ -9,9 +9,9 @@ import pandas as pd
 
 from jaxclsim import market
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.market import line_up
+from jaxclsim.market.calendar.market import build_market
 from jaxclsim.market.holdings.statement import read_statement
-from jaxclsim.market.scenario_table import read_scenarios
+from jaxclsim.market.scenarios.table import read_scenarios
 from jaxclsim.study import rules
 from jaxclsim.study.investors.table import read_investors
 from jaxclsim.study.settings import Data
@@ -26,7 +26,7 @@ def read_market(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Se
     """The prices, the `data` argument of a study, and a name for the source."""
     prices, index, source = _prices(data, experiment)
     # For its refusal of wrong dates, which would otherwise wait for JAX.
-    line_up(prices, data["start"], data["split"], data["end"])
+    build_market(prices, data["start"], data["split"], data["end"])
     locale = {key: data[key] for key in _LOCALE}
     beside = locale | {"duplicates": data["duplicates"], "period": prices.attrs.get("period")}
     series = {key: data[key] for key in rules.rules_of(Data)}

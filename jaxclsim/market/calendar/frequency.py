@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import counted, day, listing
+from jaxclsim.market.formatting import counted, day, listing
 
 Days = Int[np.ndarray, " dates"]
 

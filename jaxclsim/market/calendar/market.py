@@ -12,11 +12,10 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import undated
-from jaxclsim.market.calendar import side_series
+from jaxclsim.market.calendar import side_series, undated
 from jaxclsim.market.calendar.frequency import Days, day_numbers, period_lengths
-from jaxclsim.market.calendar.members import Members
-from jaxclsim.market.phrases import day
+from jaxclsim.market.formatting import day
+from jaxclsim.market.universe.members import Members
 
 Assets = Bool[np.ndarray, " assets"]
 Rows = Int[np.ndarray, " rows"]
@@ -34,7 +33,7 @@ class Market:
     prices: pd.DataFrame  # for amounts of money only: orders and traded value
     growth: Float[np.ndarray, "dates assets"]  # since the asset's last price; 1 without a new one
     quoted: Bool[np.ndarray, "dates assets"]
-    silence: Int[np.ndarray, "dates assets"]  # days since a price; NEVER if unlisted or worthless
+    days_since_price: Int[np.ndarray, "dates assets"]  # NEVER if unlisted or worthless
     start: pd.Timestamp | None
     split: pd.Timestamp | None
     end: pd.Timestamp | None
@@ -99,7 +98,7 @@ class Market:
         return shares * self.prices.iloc[rows, assets].ffill().bfill().loc[shares.index]
 
 
-def line_up(
+def build_market(
     prices: pd.DataFrame,
     start: Any = None,
     split: Any = None,

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import undated
+from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.closures import busy_dates, rest_days, weekday_counts
 from jaxclsim.market.calendar.frequency import SPANS, periods_per_year, weekdays
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows
@@ -26,7 +26,7 @@ from jaxclsim.market.calendar.window import (
     shared_rows,
     usual_rows,
 )
-from jaxclsim.market.phrases import day
+from jaxclsim.market.formatting import day
 
 Spans = Int[np.ndarray, " dates"]  # numbers the week, month, quarter or year of each row
 
@@ -97,7 +97,7 @@ def plan(market: Market, every: str, window: int | None, growing: bool, lag: int
     return Timetable(steps, np.concatenate(valued), window, max(DELISTED_DAYS, holiday))
 
 
-def too_few(market: Market, row: int, window: int) -> str:
+def too_few_assets(market: Market, row: int, window: int) -> str:
     who, remedy = ("members", ", or check data.members") if market.members else ("assets", "")
     return (
         f"On {day(market.dates[row])} fewer than two {who} have a price and {window} periods of "
@@ -121,11 +121,15 @@ class _Fits:
         new, self._counted = slice(self._counted, row + 1), row + 1
         self._counts += weekday_counts(market.days[new], market.quoted[new])
         seasoned = self._counts.sum(axis=0) > least * self.window
-        candidates = pace = seasoned & market.members_on(row) & (market.silence[row] < NEVER)
+        candidates = pace = (
+            seasoned & market.members_on(row) & (market.days_since_price[row] < NEVER)
+        )
         # The window is counted on the calendar of the assets that turn out to fill it.
         while pace.sum() >= 2:
             rows = self._latest_rows(pace, row)[-self.window - 1 :]
-            filled = (market.silence[rows[0]] < NEVER) & (market.quoted[rows].mean(axis=0) >= least)
+            filled = (market.days_since_price[rows[0]] < NEVER) & (
+                market.quoted[rows].mean(axis=0) >= least
+            )
             assets = candidates & filled & ~have_stopped(market, rows)
             if (pace & ~assets).any():
                 pace = pace & assets
@@ -203,7 +207,7 @@ def _oldest_rows(market: Market, stop: int) -> Rows:
     elif market.members:
         pool &= market.members.ever
     if pool.sum() < 2:
-        raise InputError(too_few(market, last, MIN_RETURNS))
+        raise InputError(too_few_assets(market, last, MIN_RETURNS))
     alive = pool & ~have_stopped(market, usual_rows(market, pool, start, last))
     if market.split is not None and alive.sum() >= 2:
         pool = alive
@@ -223,7 +227,7 @@ def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit |
     everyone = np.arange(len(market.dates))
     found = fits.first_of(everyone[row:]) if market.split is None else (row, fits.on(row))
     if found is None or found[1] is None:
-        raise InputError(too_few(market, row, fits.window))
+        raise InputError(too_few_assets(market, row, fits.window))
     row, calendar = found[0], Sessions(market, *found[1])
     # If a market is closed on the last date of the fit, the first purchase comes before it.
     yield int(calendar.fitted[-1]), found[1], calendar

@@ -40,7 +40,7 @@ class Sessions:
         rows = start + np.flatnonzero(quoted.any(axis=1))
         if quoted.all() or not self._is_daily:
             return rows
-        lacking = ~quoted & (market.silence[start:stop, self.assets] <= LONGEST_CLOSURE)
+        lacking = ~quoted & (market.days_since_price[start:stop, self.assets] <= LONGEST_CLOSURE)
         weekend = self._rests[weekdays(market.days[rows])] & lacking.any(axis=1)[rows - start]
         return rows[~weekend | (rows == self.last)]
 
@@ -56,7 +56,7 @@ class Sessions:
 
     def _tradable(self, rows: Rows) -> Rows:
         """Without the holidays of daily data, when several assets lack a price they just had."""
-        silence = self.market.silence[rows][:, self.assets]
+        silence = self.market.days_since_price[rows][:, self.assets]
         if not silence.any() or not self._is_daily:
             return rows
         lately = silence <= _PATIENCE

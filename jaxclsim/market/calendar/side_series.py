@@ -12,7 +12,7 @@ from jaxclsim.market.calendar.frequency import (
     period_name,
     usual_step,
 )
-from jaxclsim.market.phrases import counted, day
+from jaxclsim.market.formatting import counted, day
 
 _WEEKEND, _LONGEST_CLOSURE = pd.Timedelta(days=2), pd.Timedelta(days=LONGEST_CLOSURE)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import undated
+from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.closures import shared_dates, usual_dates
 from jaxclsim.market.calendar.frequency import (
     Days,
@@ -15,9 +15,9 @@ from jaxclsim.market.calendar.frequency import (
     spacing_notes,
     usual_step,
 )
-from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows, line_up
+from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows, build_market
 from jaxclsim.market.calendar.sessions import Sessions
-from jaxclsim.market.phrases import counted, day, day_setting, listing
+from jaxclsim.market.formatting import counted, day, day_setting, listing
 
 MIN_RETURNS = 2
 # Ten trading days span the longest regular closures, such as the lunar new year.
@@ -66,13 +66,13 @@ def fit_window(
     prices: pd.DataFrame, start: Any = None, split: Any = None, end: Any = None
 ) -> Returns:
     """The returns that a study would fit on, for a script that has only prices."""
-    market = line_up(prices, start, split, end)
-    fit, later, notes = cut_window(market)
+    market = build_market(prices, start, split, end)
+    fit, later, notes = select_window(market)
     later = None if later is None else undated.with_numbers(later)
     return Returns(undated.with_numbers(market.returns(*fit)), later, notes)
 
 
-def cut_window(market: Market) -> Window:
+def select_window(market: Market) -> Window:
     """The fit from `data.start` to before `data.split`. No later row has a say in it."""
     notes: list[str] = []
     left_out: dict[str, list[str]] = {cause: [] for cause in _CAUSES}
@@ -129,7 +129,7 @@ def gap_limit(dates: Days) -> tuple[int, float]:
 def have_stopped(market: Market, rows: Rows) -> Assets:
     """The assets whose last price is more than a holiday before the last of these rows."""
     missing, days = gap_limit(market.days[rows])
-    silence = market.silence[rows[-1]]
+    silence = market.days_since_price[rows[-1]]
     return (silence == NEVER) | ((silence > days) & ~market.quoted[rows[-missing - 1 :]].any(0))
 
 
@@ -167,7 +167,7 @@ def listings(market: Market, last: int) -> Rows:
     first = market.first_row
     _, days = gap_limit(market.days[first : last + 1])
     listed = first + market.quoted[first : last + 1].argmax(axis=0)
-    return np.where(market.silence[first] <= days, first, listed)
+    return np.where(market.days_since_price[first] <= days, first, listed)
 
 
 def _span(
@@ -210,7 +210,7 @@ def _span(
     for place in np.flatnonzero(pool & (late | ~alive)):
         ended = not alive[place] and listed[place] <= last
         # The day of a total loss has a price, but none that a fit can end on.
-        end = ends[place] - (market.silence[ends[place], place] == NEVER)
+        end = ends[place] - (market.days_since_price[ends[place], place] == NEVER)
         key, row = ("end", end) if ended else ("start", listed[place])
         left_out["ended" if ended else "late"].append(
             f"{market.assets[place]} (data.{key}={day_setting(dates[row])})"

@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import listing, quoted
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.vocabulary import role
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxclsim.market.cells.date_parts import shape
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.limits import MAX_CELLS, check_cells
-from jaxclsim.market.tables.date_shapes import shape
+from jaxclsim.market.files.size_limits import MAX_CELLS, check_cells
 
 # In order of trust: commas also occur inside numbers, and spaces inside names and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")

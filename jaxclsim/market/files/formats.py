@@ -17,8 +17,8 @@ from jaxclsim.market.files.markup import markup_grids
 from jaxclsim.market.files.parquet import parquet_grid
 from jaxclsim.market.files.sources import PARQUET, File
 from jaxclsim.market.files.workbooks import workbook_grids
+from jaxclsim.market.formatting import listing
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import listing
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.limits import check_cells
+from jaxclsim.market.files.size_limits import check_cells
 from jaxclsim.market.vocabulary import NAME_ROLES, role
 
 _NUMBER_TYPES = {int, float, Decimal, np.float64, np.float32, np.int64, np.int32}

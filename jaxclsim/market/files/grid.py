@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxclsim.market.limits import check_cells
+from jaxclsim.market.files.size_limits import check_cells
 
 Positions = Sequence[int] | np.ndarray
 

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.cells.date_parts import number_shapes, shape
 from jaxclsim.market.files.frames import cell_array, cells_grid, frame_grid
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.limits import check_cells
-from jaxclsim.market.tables.date_shapes import number_shapes, shape
+from jaxclsim.market.files.size_limits import check_cells
 
 _SAMPLE = 50
 # Lines of comment, and the fence of a README. No string of JSON spans lines, so none is touched.

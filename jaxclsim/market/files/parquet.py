@@ -7,8 +7,8 @@ import pyarrow as pa
 from jaxclsim.errors import InputError
 from jaxclsim.market.files.frames import frame_grid
 from jaxclsim.market.files.grid import Grid
+from jaxclsim.market.files.size_limits import check_bytes, check_cells
 from jaxclsim.market.files.sources import File
-from jaxclsim.market.limits import check_bytes, check_cells
 
 
 def parquet_grid(file: File) -> Grid:

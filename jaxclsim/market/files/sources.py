@@ -16,8 +16,8 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import limits
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.files import size_limits
+from jaxclsim.market.formatting import listing
 from jaxclsim.market.vocabulary import NAME_ROLES, role
 
 Source = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -55,12 +55,14 @@ class File(NamedTuple):
 def read_files(source: Source, notes: list[str]) -> Iterator[File]:
     """Every file of a path, a pattern, a folder, an archive or a list of them."""
     paths = [path for entry in _entries(source) for path in _expand(entry, notes)]
-    if len(paths) > limits.MAX_FILES:
-        raise InputError(f"{len(paths):,} files are more than the limit of {limits.MAX_FILES:,}.")
+    if len(paths) > size_limits.MAX_FILES:
+        raise InputError(
+            f"{len(paths):,} files are more than the limit of {size_limits.MAX_FILES:,}."
+        )
     total = 0
     try:
         everything = paths[0].name if len(paths) == 1 else "The set of files"
-        limits.check_bytes(sum(path.stat().st_size for path in paths), everything)
+        size_limits.check_bytes(sum(path.stat().st_size for path in paths), everything)
         # In a folder for each ticker the files share one name, and the folders tell them apart.
         by_folder = len({path.name for path in paths}) == 1 < len({path.parent for path in paths})
         parts = []
@@ -73,7 +75,7 @@ def read_files(source: Source, notes: list[str]) -> Iterator[File]:
                 data = stream.read() if path.is_file() else _drain(stream, name)
             for file in _unpack(File(name, asset, data, partition), notes):
                 total += len(file.data)
-                limits.check_bytes(total, everything)
+                size_limits.check_bytes(total, everything)
                 if file.partition and file.data.startswith(PARQUET):
                     parts.append(file)
                     root = path.absolute().parents[len(partition)].name
@@ -171,9 +173,9 @@ def _drain(stream: io.BufferedIOBase, name: str, packed: int | None = None) -> b
     while chunk := stream.read(_CHUNK):
         buffer.write(chunk)
         if packed is None:
-            limits.check_bytes(buffer.tell(), name)
+            size_limits.check_bytes(buffer.tell(), name)
         else:
-            limits.check_unpacked(buffer.tell(), packed, name)
+            size_limits.check_unpacked(buffer.tell(), packed, name)
     return buffer.getvalue()
 
 
@@ -197,7 +199,9 @@ def _unpack(file: File, notes: list[str]) -> Iterator[File]:
 def _members(file: File, notes: list[str]) -> Iterator[File]:
     with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
         members = {PurePath(m.filename): m for m in archive.infolist() if not m.is_dir()}
-        limits.check_unpacked(sum(m.file_size for m in members.values()), len(file.data), file.name)
+        size_limits.check_unpacked(
+            sum(m.file_size for m in members.values()), len(file.data), file.name
+        )
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             yield file
             return

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from jaxclsim.errors import InputError
 from jaxclsim.market.files.frames import cell_array, cells_grid
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.limits import MAX_CELLS, check_cells
+from jaxclsim.market.files.size_limits import MAX_CELLS, check_cells
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _VALUE = re.compile(rb'\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>\s*<(?:\w+:)?(?:v|is|f)\b')

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.market import vocabulary
-from jaxclsim.market.calendar.matching import respell
+from jaxclsim.market.cells.currencies import currency_name
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.holdings.statement import NAMES, Statement
-from jaxclsim.market.phrases import listing, quoted
-from jaxclsim.market.tables.currencies import currency_name
+from jaxclsim.market.universe.matching import match_names
 
 _CASH, _TOTALS = vocabulary.words("cash"), vocabulary.words("total")
 # A count of these is money. Other currencies' codes are well-known tickers too, as COP is.
@@ -32,7 +32,7 @@ class Holdings(NamedTuple):
     notes: list[str]
 
 
-def holdings_of(statement: Statement, known: pd.Index) -> Holdings:
+def parse_holdings(statement: Statement, known: pd.Index) -> Holdings:
     """`known` are the assets that have a price. No row that holds one is taken for cash."""
     rows, notes = statement.rows, list(statement.notes)
     rows = rows.assign(asset=_names(rows, known, notes))
@@ -65,7 +65,7 @@ def holdings_of(statement: Statement, known: pd.Index) -> Holdings:
 def _names(rows: pd.DataFrame, known: pd.Index, notes: list[str]) -> pd.Series:
     """Of each row's names the first that the prices have, or else its first."""
     typed = [name for name in pd.unique(rows[NAMES].to_numpy().ravel()) if name]
-    spelt = respell(typed, known, "allocate.holdings")
+    spelt = match_names(typed, known, "allocate.holdings")
     matched = {name: spelt[name] for name in typed if spelt[name] in known}
     stems = {asset: _stem(_EXCHANGE.sub("", asset)) for asset in known}
     counts = Counter(stems.values())

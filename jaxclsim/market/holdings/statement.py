@@ -9,15 +9,15 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
+from jaxclsim.market.cells.currencies import currency_in, currency_name
+from jaxclsim.market.cells.numbers import is_missing, is_number, parse_numbers
 from jaxclsim.market.files.formats import NoTableError, read_sheets
 from jaxclsim.market.files.frames import as_pandas, frame_grid
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import read_files
+from jaxclsim.market.formatting import listing
 from jaxclsim.market.holdings.sections import Section, position_sections
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import listing
-from jaxclsim.market.tables.currencies import currency_in, currency_name
-from jaxclsim.market.tables.numerals import is_missing, is_number, parse_numbers
 
 # A ticker, a code and a description: any of them may be the name that the prices use.
 NAMES = ["asset", "alias", "description"]

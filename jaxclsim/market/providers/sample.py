@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.reading import read_prices
+from jaxclsim.market.series.reading import read_prices
 
 # Apple lost half its value on a profit warning.
 _CRASHES = ["AAPL:2000-09-29"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.limits import check_cells
+from jaxclsim.market.files.size_limits import check_cells
 
 _DAYS = 252
 _SECTORS = 8

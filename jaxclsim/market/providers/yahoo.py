@@ -15,9 +15,9 @@ import platformdirs
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.market import parse_day
-from jaxclsim.market.phrases import counted, day, listing
+from jaxclsim.market.formatting import counted, day, listing
 from jaxclsim.market.providers.yahoo_cache import Closes, Shelf, open_from
-from jaxclsim.market.reading import check_prices
+from jaxclsim.market.series.reading import check_prices
 
 _DEFAULT_YEARS = 5
 _PAUSES = (1, 3)  # seconds before each further attempt

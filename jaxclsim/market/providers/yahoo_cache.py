@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import day
+from jaxclsim.market.formatting import day
 
 # The westernmost zone, in which a day ends last.
 _LATEST_ZONE = "Etc/GMT+12"

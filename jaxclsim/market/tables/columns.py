@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
+from jaxclsim.market.cells.numbers import is_missing, is_number, parse_numbers
 from jaxclsim.market.files.formats import NoTableError
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import listing, quoted
 from jaxclsim.market.tables.header import Label, cell_label, field_role
-from jaxclsim.market.tables.numerals import is_missing, is_number, parse_numbers
 from jaxclsim.market.tables.table import Table
 
 _SAMPLE = 12

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
+from jaxclsim.market.cells.date_parts import Shape, number_shapes, shape
+from jaxclsim.market.cells.numbers import is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.phrases import quoted
-from jaxclsim.market.tables.date_shapes import Shape, number_shapes, shape
-from jaxclsim.market.tables.numerals import is_number
+from jaxclsim.market.formatting import quoted
 from jaxclsim.market.vocabulary import PRICE_ROLES, role
 
 _HEAD, _SPREAD = 40, 40

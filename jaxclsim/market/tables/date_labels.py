@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.cells.date_parts import shape
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.phrases import listing, quoted
-from jaxclsim.market.tables.date_shapes import shape
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.tables.table import HEADER_ROWS
 from jaxclsim.market.vocabulary import key, role
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
-from jaxclsim.market.phrases import listing
-from jaxclsim.market.tables.numerals import is_number
+from jaxclsim.market.cells.numbers import is_number
+from jaxclsim.market.formatting import listing
 from jaxclsim.market.tables.table import Table, undated_row
 from jaxclsim.market.vocabulary import FIELD_ROLES, NAME_ROLES, PRICE_ROLES, could_be_asset, is_unit
 

@@ -8,21 +8,21 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
+from jaxclsim.market.cells.currencies import currencies
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.limits import check_cells
+from jaxclsim.market.files.size_limits import check_cells
+from jaxclsim.market.formatting import counted, day, listing
 from jaxclsim.market.options import Options
-from jaxclsim.market.phrases import counted, day, listing
 from jaxclsim.market.tables.columns import (
     choose_columns,
     classify_columns,
     keep_one_field,
 )
-from jaxclsim.market.tables.conventions import read_values
-from jaxclsim.market.tables.currencies import currencies
+from jaxclsim.market.tables.duplicates import Rows, clock_column, one_a_date
 from jaxclsim.market.tables.header import label_columns, main_row, named_above, spread_fields
-from jaxclsim.market.tables.owners import name_column, row_owners
-from jaxclsim.market.tables.repeats import Rows, clock_column, one_a_date
+from jaxclsim.market.tables.long_format import name_column, row_owners
 from jaxclsim.market.tables.table import Table
+from jaxclsim.market.tables.vendor_conventions import read_values
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxclsim.errors import InputError
+from jaxclsim.market.cells.date_parts import Shape, number_shapes, shape
+from jaxclsim.market.cells.dates import resolve_dates
+from jaxclsim.market.cells.numbers import is_missing, is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.phrases import listing, quoted
-from jaxclsim.market.tables.date_shapes import Shape, number_shapes, shape
-from jaxclsim.market.tables.dates import resolve_dates
-from jaxclsim.market.tables.numerals import is_missing, is_number
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.vocabulary import role
 
 HEADER_ROWS = 25

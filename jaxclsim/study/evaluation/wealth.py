@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxclsim.market.phrases import day
+from jaxclsim.market.formatting import day
 
 
 def buy_and_hold(weights: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:

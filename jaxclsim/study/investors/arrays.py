@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jaxclsim.market.asset_names import AssetNames
+from jaxclsim.market.universe.names import AssetNames
 from jaxclsim.model.problem import PAPER_THRESHOLD, Problem
 from jaxclsim.study.investors.assets import AssetSettings, asset_settings
 from jaxclsim.study.investors.groups import KEYS, Groups, groups_of

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
+from jaxclsim.market.side_tables.assets import VIEW, YEARLY_VIEW
 from jaxclsim.study.investors.roster import AssetViews
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
 from jaxclsim.model.checks import ROUNDING, fewest_assets
 from jaxclsim.model.problem import Problem
 from jaxclsim.study.investors.group_clashes import Holdings, check, greedy_portfolio_exists

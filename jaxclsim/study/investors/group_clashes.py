@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.study.investors.groups import Groups
 

@@ -8,9 +8,9 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.asset_names import AssetNames, Named
-from jaxclsim.market.asset_settings import GROUP, as_label
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
+from jaxclsim.market.side_tables.asset_settings import GROUP, as_label
+from jaxclsim.market.universe.names import AssetNames, Named
 
 KEYS = ["group_min", "group_max", "require", "exclude"]
 

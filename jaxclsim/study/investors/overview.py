@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Int
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.formatting import counted, listing
 from jaxclsim.study.investors import clashes
 from jaxclsim.study.investors.arrays import DEFAULT_SHARE, Investors
 from jaxclsim.study.investors.mandates import Mandates, fuzzy_returns_on, settle

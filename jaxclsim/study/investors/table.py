@@ -13,9 +13,9 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import read_asset_table, vocabulary
-from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
-from jaxclsim.market.investor_table import read_investor_table
-from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.formatting import counted, listing
+from jaxclsim.market.side_tables.assets import VIEW, YEARLY_VIEW
+from jaxclsim.market.side_tables.investors import read_investor_table
 from jaxclsim.study import rules
 from jaxclsim.study.settings import ALTERNATIVES, Account, Investor
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.asset_table import VIEW, YEARLY_VIEW
 from jaxclsim.market.calendar.market import Market
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.calendar.window import MIN_RETURNS, usual_rows
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
+from jaxclsim.market.side_tables.assets import VIEW, YEARLY_VIEW
 from jaxclsim.model.risk import risk
 
 # Nobody states a smaller figure for a year, so one below this was meant per period.

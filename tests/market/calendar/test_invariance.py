@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from jaxclsim.market import check_prices
-from jaxclsim.market.calendar.market import line_up
+from jaxclsim.market.calendar.market import build_market
 from jaxclsim.market.calendar.schedule import plan
-from jaxclsim.market.calendar.window import cut_window
+from jaxclsim.market.calendar.window import select_window
 
 DAYS = pd.date_range("2022-01-03", "2022-12-30", unit="us", name="date")
 SPLIT = "2022-07-01"
@@ -37,8 +37,8 @@ def untidy(seed):
 
 def seen(prices, lag=0, split=SPLIT):
     """All that the calendar hands to a study, by name: tables, and each trade's dates and fit."""
-    market = line_up(check_prices(prices), split=split)
-    window, timetable = cut_window(market), plan(market, "month", 60, False, lag)
+    market = build_market(check_prices(prices), split=split)
+    window, timetable = select_window(market), plan(market, "month", 60, False, lag)
     tables = [market.returns(*window.fit), window.later]
     tables.append(market.returns(timetable.rows, timetable.admitted))
     trades = [
@@ -106,8 +106,8 @@ def test_no_decision_changes_when_later_data_does(seed, lag, today, split):
 @given(seeds)
 def test_no_move_is_lost_and_no_holiday_reads_as_a_return_of_zero(seed):
     prices, _ = untidy(seed)
-    market = line_up(prices)
-    fit = cut_window(market).fit
+    market = build_market(prices)
+    fit = select_window(market).fit
     returns, levels = market.returns(*fit), prices.ffill().iloc[fit.rows[[0, -1]]]
     growth = (levels.iloc[1] / levels.iloc[0])[returns.columns]
     np.testing.assert_allclose((1 + returns).prod(), growth)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxclsim import InputError
-from jaxclsim.market.calendar.market import line_up
+from jaxclsim.market.calendar.market import build_market
 from jaxclsim.market.calendar.schedule import plan
 from jaxclsim.market.calendar.window import usual_rows
 
@@ -19,7 +19,7 @@ def market_of(dates, missing=0.0, seed=0):
 @pytest.mark.parametrize("lag", [0, 3])
 def test_decisions_fall_on_the_last_date_of_each_span(every, span, lag):
     dates = pd.bdate_range("2015-01-01", "2018-06-13")
-    timetable = plan(line_up(market_of(dates)), every, 300, False, lag)
+    timetable = plan(build_market(market_of(dates)), every, 300, False, lag)
     closes = pd.Series(range(len(dates))).groupby(dates.to_period(span)).max().iloc[:-1]
     wanted = [300, *closes[(closes > 300) & (closes + lag < len(dates) - 1)]]
     assert [(step.decided, step.traded) for step in timetable.steps] == [
@@ -32,7 +32,7 @@ def test_decisions_fall_on_the_last_date_of_each_span(every, span, lag):
 def test_each_window_is_the_end_of_the_whole_historys_usual_dates(stocks):
     prices = market_of(pd.date_range("2015-01-01", periods=500), 0.1, stocks)
     prices.iloc[prices.index.day_of_week > 4, :stocks] = np.nan
-    market = line_up(prices)
+    market = build_market(prices)
     steps = plan(market, "month", 60, False, 0).steps[1:]
     assert len(steps) > 10
     for step in steps:
@@ -50,7 +50,7 @@ def test_the_work_grows_in_proportion_to_the_dates():
             return part
 
     def cells_read(years):
-        market = line_up(market_of(pd.bdate_range("2000", periods=260 * years), 0.02))
+        market = build_market(market_of(pd.bdate_range("2000", periods=260 * years), 0.02))
         Counted.cells = 0
         steps = plan(
             replace(market, quoted=market.quoted.view(Counted)), "month", 60, False, 0
@@ -63,4 +63,4 @@ def test_the_work_grows_in_proportion_to_the_dates():
 def test_a_split_after_one_date_is_refused():
     prices = market_of(pd.bdate_range("2020-01-06", periods=30))
     with pytest.raises(InputError, match="window of at least 2 periods"):
-        plan(line_up(prices, split="2020-01-07"), "month", None, False, 0)
+        plan(build_market(prices, split="2020-01-07"), "month", None, False, 0)

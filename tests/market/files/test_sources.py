@@ -10,7 +10,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from jaxclsim.errors import InputError
-from jaxclsim.market import limits, read_prices
+from jaxclsim.market import read_prices
+from jaxclsim.market.files import size_limits
 
 
 def one_file_each(prices, save, pattern="market/{}.csv"):
@@ -176,14 +177,14 @@ def test_bad_arguments(source, options, message, tmp_path, monkeypatch):
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(limits.MAX_BYTES + 1)
+        sparse.truncate(size_limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 4 GiB"):
         read_prices(tmp_path / "huge.csv")
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a.csv": data})])
 def test_a_file_that_unpacks_without_bound_is_refused(pack, save, monkeypatch):
-    monkeypatch.setattr(limits, "FREE_BYTES", 2**20)
+    monkeypatch.setattr(size_limits, "FREE_BYTES", 2**20)
     with pytest.raises(InputError, match="200 times its size"):
         read_prices(save(pack(b"0" * 2**22)))
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.holdings.positions import holdings_of
+from jaxclsim.market.holdings.positions import parse_holdings
 from jaxclsim.market.holdings.statement import read_statement
 
 KNOWN = pd.Index(["OAK", "ELM", "ASH", "CASH", "BRK-B", "TEAK.NS", "7203"])
@@ -105,7 +105,7 @@ EXPORTS = {
 
 def read(text, folder):
     (folder / "held.csv").write_text(text, encoding="utf-8")
-    return holdings_of(read_statement(folder / "held.csv"), KNOWN)
+    return parse_holdings(read_statement(folder / "held.csv"), KNOWN)
 
 
 def shares(held):
@@ -122,7 +122,7 @@ def test_an_export_gives_its_positions_and_cash(kind, tmp_path):
         ["ELM", 30, 8, currency],
     ]
     assert held.cash["value"].sum() == cash and held.faults.empty
-    assert holdings_of(read_statement(held.saved), KNOWN).saved == held.saved
+    assert parse_holdings(read_statement(held.saved), KNOWN).saved == held.saved
 
 
 def test_what_is_added_up_or_passed_over_is_said(tmp_path):
@@ -138,7 +138,9 @@ def test_a_ticker_is_never_taken_for_cash_nor_a_fund_for_a_total(tmp_path):
 
 
 def test_names_match_across_punctuation_and_exchanges():
-    held = holdings_of(read_statement({"BRK B": 1, "teak": 2, "oak": 3, 7203: 4, "BRK": 5}), KNOWN)
+    held = parse_holdings(
+        read_statement({"BRK B": 1, "teak": 2, "oak": 3, 7203: 4, "BRK": 5}), KNOWN
+    )
     assert shares(held) == {"BRK-B": 1, "TEAK.NS": 2, "OAK": 3, "7203": 4, "BRK": 5}
     assert "read BRK B as BRK-B and teak as TEAK.NS" in held.notes[0]
 
@@ -160,13 +162,13 @@ def test_the_prices_of_purchases_are_not_todays(tmp_path):
     ],
 )
 def test_a_table_from_python_is_read_as_a_file_is(table):
-    assert shares(holdings_of(read_statement(table), KNOWN)) == {"OAK": 5}
+    assert shares(parse_holdings(read_statement(table), KNOWN)) == {"OAK": 5}
 
 
 def test_a_folder_of_exports_is_one_account(tmp_path):
     (tmp_path / "a.csv").write_text("asset,shares\nOAK,5\n")
     pd.DataFrame({"Symbol": ["OAK"], "Units": [2]}).to_excel(tmp_path / "b.xlsx", index=False)
-    assert shares(holdings_of(read_statement(tmp_path), KNOWN)) == {"OAK": 7}
+    assert shares(parse_holdings(read_statement(tmp_path), KNOWN)) == {"OAK": 7}
 
 
 def test_a_faulty_row_is_its_investors_alone(tmp_path):

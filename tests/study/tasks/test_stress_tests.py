@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import jaxclsim as jc
 from jaxclsim.market import simulated_prices
-from jaxclsim.market.calendar.market import line_up
-from jaxclsim.market.calendar.replay import replayed
+from jaxclsim.market.calendar.market import build_market
+from jaxclsim.market.scenarios.replay import replay_returns
 
 NAMES = list("ABCDEFGH")
 MOVES = {"crash": [-0.2], "dip": [-0.1, 0.05], "=swing <b>": [0.25, -0.2, -0.5, 1.0]}
@@ -80,7 +80,7 @@ def test_a_replay_compounds_to_each_assets_move_whatever_its_gaps(seed):
     gaps = rng.random(whole.shape) < 0.1
     gaps[[first, last]] = False
     ranges = {"x": whole.index[[first, last]]}
-    returns = replayed(line_up(whole.mask(gaps)), ranges, whole, "day", [])["x"]
+    returns = replay_returns(build_market(whole.mask(gaps)), ranges, whole, "day", [])["x"]
     assert list((1 + returns).prod(axis=0)) == pytest.approx(
         list(whole.iloc[last] / whole.iloc[first])
     )
@@ -89,7 +89,9 @@ def test_a_replay_compounds_to_each_assets_move_whatever_its_gaps(seed):
 def test_an_asset_that_was_not_yet_listed_follows_the_others_and_is_named(prices):
     notes, others = [], prices.pct_change().iloc[1:4, 1:].mean(axis=1)
     prices.iloc[:50, 0] = np.nan
-    returns = replayed(line_up(prices), {"old": prices.index[[0, 3]]}, prices[60:], "day", notes)
+    returns = replay_returns(
+        build_market(prices), {"old": prices.index[[0, 3]]}, prices[60:], "day", notes
+    )
     assert list(returns["old"][:, 0]) == pytest.approx(list(others))
     assert notes[0].endswith("the other assets: A.") and "outside the fit" in notes[1]
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.matching import respell
-from jaxclsim.market.holdings.positions import Holdings, holdings_of
+from jaxclsim.market.cells.currencies import several_currencies
+from jaxclsim.market.formatting import listing
+from jaxclsim.market.holdings.positions import Holdings, parse_holdings
 from jaxclsim.market.holdings.statement import read_statement
-from jaxclsim.market.phrases import listing
-from jaxclsim.market.tables.currencies import several_currencies
+from jaxclsim.market.universe.matching import match_names
 from jaxclsim.study import rules
 from jaxclsim.study.investors.arrays import Places
 from jaxclsim.study.saved_settings import plain, rows_of
@@ -91,7 +91,7 @@ def open_book(study: Study, account: Account, choosable: pd.Index) -> Book:
     for places, source, is_shared in _sources(book, cells, account, "holdings"):
         with book.blaming(places, is_shared):
             if source is not None:
-                held = holdings_of(read_statement(source), known)
+                held = parse_holdings(read_statement(source), known)
                 accounts = _accounts(book, held, places, is_shared and study.investors.from_table)
                 positions.append(accounts.merge(held.positions))
                 cash.append(accounts.merge(held.cash))
@@ -148,7 +148,9 @@ def _accounts(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.D
     typed = [
         *dict.fromkeys([*held.positions["investor"], *held.cash["investor"], *held.faults.index])
     ]
-    found = book.names.get_indexer(list(respell(typed, book.names, "allocate.holdings").values()))
+    found = book.names.get_indexer(
+        list(match_names(typed, book.names, "allocate.holdings").values())
+    )
     if typed == [""] or (len(typed) == 1 and found[0] < 0 and not is_book):
         accounts = pd.DataFrame({"place": places, "investor": typed[0]})
         if typed[0]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.formatting import counted, listing
 from jaxclsim.solvers.lots import ROUNDING
 from jaxclsim.study.records import MOST_DETAILED, Allocation, Optimization, Orders
 from jaxclsim.study.settings import Account, Baselines, check_budget

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.market.calendar.market import Market
-from jaxclsim.market.phrases import day, listing
+from jaxclsim.market.formatting import day, listing
 from jaxclsim.study.tasks.allocate.book import Book
 
 # A holding's own price this far from the history's last is worth a second look.

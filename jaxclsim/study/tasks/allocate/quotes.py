@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.matching import respell_once
-from jaxclsim.market.phrases import listing
-from jaxclsim.market.tables.currencies import currency_name
+from jaxclsim.market.cells.currencies import currency_name
+from jaxclsim.market.formatting import listing
+from jaxclsim.market.universe.matching import match_distinct_names
 
 
 def quotes_of(table: Any, known: pd.Index) -> tuple[pd.Series, dict[str, str]]:
@@ -55,7 +55,9 @@ def _by_name(table: Any, column: str, key: str, known: pd.Index) -> pd.Series:
     if column == "lot":
         for asset, size in numbers[~numbers.between(0, np.inf, inclusive="neither")].items():
             raise InputError(f"{key} is {size:g} for {asset}. Give a number above 0.")
-    return pd.Series(numbers.to_numpy(), respell_once(numbers.index, known, key), name=column)
+    return pd.Series(
+        numbers.to_numpy(), match_distinct_names(numbers.index, known, key), name=column
+    )
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series | None:

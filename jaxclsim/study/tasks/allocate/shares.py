@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
 from jaxclsim.solvers.lots import ROUNDING, Accounts, nearest_orders
 
 PerRow = Float[np.ndarray, " rows"]

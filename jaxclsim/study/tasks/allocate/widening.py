@@ -6,7 +6,7 @@ widened all the way to those weights, and each in turn is then drawn back as far
 
 import numpy as np
 
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
 from jaxclsim.model.risk import LIMITS
 from jaxclsim.study.investors.arrays import Places
 from jaxclsim.study.single_fit import SingleFit

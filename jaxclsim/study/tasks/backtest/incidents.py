@@ -9,7 +9,7 @@ from jaxtyping import Int
 from jaxclsim.market.calendar.frequency import spacing_notes
 from jaxclsim.market.calendar.market import NEVER, Market
 from jaxclsim.market.calendar.schedule import Timetable
-from jaxclsim.market.phrases import counted, day, listing
+from jaxclsim.market.formatting import counted, day, listing
 from jaxclsim.study.settings import Schedule
 from jaxclsim.study.tasks.backtest.decisions import Cap
 from jaxclsim.study.tasks.backtest.ledger import Ledger
@@ -114,7 +114,7 @@ def market_notes(market: Market, timetable: Timetable, schedule: Schedule) -> li
     history = f"{timetable.window} periods of history"
     cut = " The growing window restarts at each one's listing." if schedule.growing else ""
     never = market.assets[members.any(axis=0) & ~admitted.any(axis=0)]
-    worthless = market.silence[rows[1:]] == NEVER
+    worthless = market.days_since_price[rows[1:]] == NEVER
     sentences = [
         (list(never), f"Never held, for want of {history}: {{}}."),
         (dated(stayed & admitted[1:] & ~admitted[:-1]), f"Admitted with {history}: {{}}.{cut}"),

@@ -79,7 +79,7 @@ class Timeline:
             span = slice(first, first + self.size)
             rows, windows = self._rows[span], self.windows(self._decides[span])
             members = np.array([market.members_on(row) for row in rows])[:, self.assets]
-            silence = market.silence[rows][:, self.assets]
+            silence = market.days_since_price[rows][:, self.assets]
             gone = (silence > self.timetable.delisted_after) | ~members
             paths = [part.cumprod(axis=0) for part in holdings[span]]
             events = Events(

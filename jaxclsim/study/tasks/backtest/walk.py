@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxclsim.market.calendar.schedule import too_few
+from jaxclsim.market.calendar.schedule import too_few_assets
 from jaxclsim.model.solution import Solution
 from jaxclsim.solvers.batch import devices
 from jaxclsim.solvers.traces import give_way
@@ -92,7 +92,7 @@ class Walk:
         """On the dates without a fit, and on the investors whose limits could not always hold."""
         timetable, names = self.timeline.timetable, self.investors.names
         dated = [
-            (date, -1, too_few(self.timeline.market, step.decided, timetable.window))
+            (date, -1, too_few_assets(self.timeline.market, step.decided, timetable.window))
             for date, step in enumerate(timetable.steps)
             if step.fit is None
         ]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jaxclsim.market.phrases import listing
+from jaxclsim.market.formatting import listing
 from jaxclsim.model.solution import Status
 from jaxclsim.solvers.settings import PaperGA
 from jaxclsim.study.investors import ideals

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.replay import replayed
 from jaxclsim.market.calendar.window import MIN_RETURNS
-from jaxclsim.market.own_scenarios import OwnScenarios, own_scenarios
-from jaxclsim.market.phrases import counted, listing
+from jaxclsim.market.formatting import counted, listing
+from jaxclsim.market.scenarios.replay import replay_returns
+from jaxclsim.market.scenarios.user_scenarios import UserScenarios, user_scenarios
 from jaxclsim.study.evaluation.comparison import outcomes
 from jaxclsim.study.evaluation.wealth import buy_and_hold
 from jaxclsim.study.records import Scenarios, Stress
@@ -92,7 +92,9 @@ def _block(wanted: Resampling, fit: SingleFit) -> int:
     return block
 
 
-def _own(study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]) -> OwnScenarios | None:
+def _own(
+    study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]
+) -> UserScenarios | None:
     """Those that the user gives, then those replayed. None if the history is to be resampled."""
     history, period = fit.returns, fit.windows.period_name
     if wanted.returns is None and wanted.replay is None:
@@ -103,9 +105,9 @@ def _own(study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]) -> 
             raise InputError(
                 f"scenarios.{key} is for resampling the history. Remove it, or {other}."
             )
-    own = OwnScenarios({}, np.arange(history.shape[1]))
+    own = UserScenarios({}, np.arange(history.shape[1]))
     if wanted.returns is not None:
-        own = own_scenarios(
+        own = user_scenarios(
             wanted.returns, wanted.count, study.market.assets, history.columns, notes
         )
     unit = own.period.name if own.period else period
@@ -115,7 +117,7 @@ def _own(study: Study, wanted: Resampling, fit: SingleFit, notes: list[str]) -> 
                 f"scenarios.returns has a row a {unit}, and scenarios.replay one a {period}. "
                 "Run the two apart."
             )
-        own = own.joined(replayed(study.market, wanted.replay, history, period, notes))
+        own = own.joined(replay_returns(study.market, wanted.replay, history, period, notes))
     lengths = sorted({len(each) for each in own.returns.values() if len(each) >= MIN_RETURNS})
     if lengths not in ([], [len(history)]) and unit == period:
         own_length = f"{lengths[0]:,} to " * (len(lengths) > 1) + counted(lengths[-1], period)

@@ -1,0 +1,133 @@
+"""A column of date shapes to dates, under one order of day, month and year."""
+
+import datetime
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jaxclsim.errors import InputError
+from jaxclsim.market.cells.date_parts import Shape
+from jaxclsim.market.formatting import day
+from jaxclsim.market.options import DATE_ORDERS
+
+# Where the year, the month and the day stand under each order.
+_PLACES = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
+_FIRST = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_KIND_NOTES = {
+    "month": "Dates without a day were placed at the end of their month.",
+    "year": "Years were placed on 31 December.",
+    "serial": "The dates were read as spreadsheet serial numbers.",
+    "unix": "The dates were read as Unix times, and are days in UTC.",
+}
+_MONTHS_A_YEAR = 12
+
+
+def resolve_dates(
+    shapes: Sequence[Shape], order: str | None, cite: Callable[[int], str], notes: list[str]
+) -> np.ndarray:
+    """The date of each distinct cell. `cite(i)` gives the place and the text of cell i."""
+    parts = np.array([shape.parts for shape in shapes], dtype=np.int64)
+    kinds = np.array([shape.kind for shape in shapes])
+    unsettled = kinds == "open"
+    notes += [note for kind, note in _KIND_NOTES.items() if kind in kinds]
+
+    candidates = [order] if order else DATE_ORDERS if unsettled.any() else ["ymd"]
+    readings = {
+        name: _dates(np.where(unsettled[:, None], parts[:, _PLACES[name]], parts), kinds)
+        for name in candidates
+    }
+    valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
+    if not valid:
+        name = min(readings, key=lambda name: np.isnat(readings[name]).sum())
+        bad = int(np.isnat(readings[name]).argmax())
+        if ((kinds == "month") & (parts[:, 1] > _MONTHS_A_YEAR)).mean() > 0.5:
+            raise InputError(
+                f"{cite(bad)} seems to number a week, and vendors count weeks differently. Export "
+                "each week's last date too or, if they are ISO weeks, write them as 2024-W13."
+            )
+        how = f" when read {_FIRST[name]}" if unsettled[bad] else ""
+        why = ", as data.date_order says" if order else ", as the other rows are"
+        raise InputError(f"{cite(bad)} is not a date{how}{why if how else ''}. Correct it.")
+
+    name, *rivals = _plausible(valid)
+    if rivals:
+        differs = int((valid[name] != valid[rivals[0]]).argmax())
+        choices = " or ".join(f"{day(valid[o][differs])} ({o})" for o in (name, *rivals))
+        raise InputError(
+            f"{cite(differs)} could be {choices}, and no other row settles it. "
+            f"Say which with data.date_order={name} or data.date_order={rivals[0]}."
+        )
+    _check_years_are_not_days(valid[name], (kinds == "month") & (parts[:, 0] < 100), cite)
+    if unsettled.any():
+        _check_half_converted(valid[name], unsettled, cite)
+        notes.append(f"The dates were read {_FIRST[name]}.")
+    return valid[name]
+
+
+def _dates(parts: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """NaT where (year, month, day) is not on the calendar."""
+    year, month, day_of_month = parts.T
+    latest = datetime.date.today().year + 1
+    year = np.where(year < 100, latest - (latest - year) % 100, year)
+    start = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    end = (start + 1).astype("datetime64[D]") - 1
+    dayless = np.isin(kinds, ("month", "year"))
+    dates = np.where(dayless, end, start.astype("datetime64[D]") + (day_of_month - 1))
+    real = (month >= 1) & (month <= 12) & (dayless | (day_of_month >= 1)) & (dates <= end)
+    return np.where(real & (year >= 1600) & (year < 2200), dates, np.datetime64("NaT"))
+
+
+def _plausible(readings: dict[str, np.ndarray]) -> list[str]:
+    """The orders that give a calendar which a market could have kept."""
+    names: list[str] = []
+    for name, dates in readings.items():
+        if not any(np.array_equal(dates, readings[other]) for other in names):
+            names.append(name)
+    # Up to twelve dates can be the days of one month as well as the months of one year.
+    if len(names) == 1 or (
+        len(np.unique(readings[names[0]])) <= _MONTHS_A_YEAR and "mdy" in names[1:]
+    ):
+        return names
+    evenness = {name: _evenness(readings[name]) for name in names}
+    names = [name for name in names if evenness[name] >= max(evenness.values()) / 2]
+    steps = {name: np.sign(np.diff(readings[name]).astype(int)) for name in names}
+    return [name for name in names if len(set(steps[name]) - {0}) == 1] or names
+
+
+def _evenness(dates: np.ndarray) -> float:
+    """The share of the whole span that passes in steps of the usual size."""
+    steps = np.diff(np.unique(dates)).astype(float)
+    if len(steps) == 0:
+        return 1.0
+    usual = np.median(steps)
+    # Days taken for years give years with the weekends missing.
+    if usual > 360 and steps.max() > 400:
+        return 0.0
+    return float(steps[steps <= 6 * usual].sum() / steps.sum())
+
+
+def _check_years_are_not_days(
+    dates: np.ndarray, short: np.ndarray, cite: Callable[[int], str]
+) -> None:
+    """Jan-05 is a month, but a spreadsheet also writes the fifth of January so."""
+    steps = np.abs(np.diff(dates[short]).astype(int))
+    if len(steps) and np.median(steps) > 360 and steps.max() > 366:
+        raise InputError(
+            f"{cite(int(short.argmax()))} has a day and a month but no year. "
+            "Save the dates in full, as 2024-01-31."
+        )
+
+
+def _check_half_converted(
+    dates: np.ndarray, unsettled: np.ndarray, cite: Callable[[int], str]
+) -> None:
+    """A spreadsheet in another locale swaps day and month where it can and leaves the rest text."""
+    converted = dates[~unsettled]
+    days = (converted - converted.astype("datetime64[M]")).astype(int) + 1
+    steps = set(np.sign(np.diff(dates).astype(int)))
+    if len(converted) and days.max() <= _MONTHS_A_YEAR and {-1, 1} <= steps:
+        raise InputError(
+            f"{cite(int(unsettled.argmax()))} is text while other dates are not, and the rows are "
+            "out of order: a spreadsheet has probably swapped day and month in some of them. "
+            "Use the original file."
+        )

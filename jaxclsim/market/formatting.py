@@ -1,0 +1,37 @@
+"""Pieces of the sentences that notes and errors are made of."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from jaxclsim.market.calendar import undated
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """'A, B and C', cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 date', '1,200 dates'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(cell: str) -> str:
+    """A cell's text, short and with control characters made visible."""
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def day(date: Any) -> str:
+    """A date as 2024-01-31, or in a table without dates as 'period 12'."""
+    return f"{'period ' if undated.period_of(date) else ''}{day_setting(date)}"
+
+
+def day_setting(date: Any) -> str:
+    """A date as a setting takes it: 2024-01-31, or in a table without dates 12."""
+    number = undated.number(date)
+    return pd.Timestamp(date).date().isoformat() if number is None else str(number)

@@ -1,0 +1,1 @@
+"""Parsed tables to checked prices, volumes and rates by date."""

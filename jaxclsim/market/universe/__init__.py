@@ -1,0 +1,1 @@
+"""The assets of a study: their names, their groups, and when each is a member."""
