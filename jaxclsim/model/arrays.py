@@ -21,6 +21,13 @@ def namespace(*values: Any) -> ModuleType:
     return jnp if any(isinstance(leaf, jax.Array) for leaf in others) else np
 
 
+def dot(first: Any, second: Any) -> Any:
+    """A product at full precision: by default a GPU would round its factors to TF32."""
+    if namespace(first, second) is jnp:
+        return jnp.matmul(first, second, precision="highest")
+    return first @ second
+
+
 def is_traced(*values: Any) -> bool:
     """Whether any value is unknown until a compiled program runs."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))

@@ -26,6 +26,7 @@ _RANGES = {
     "returns": (-np.inf, np.inf),
     "expected_returns": (-np.inf, np.inf),
     "ideal": (-np.inf, np.inf),
+    "benchmark": (-np.inf, np.inf),
     "min_clsim": (0, 1),
     "closeness_weight": (0, 1),
     "min_weight": (0, 1),
@@ -38,7 +39,7 @@ _RANGES = {
     "group_max": (0, 1),
     "min_effective_assets": (0, np.inf),
 }
-_CEILINGS = ("max_volatility", "max_cvar", "max_drawdown")
+_CEILINGS = ("max_volatility", "max_cvar", "max_drawdown", "max_tracking_error")
 
 
 def check_shapes(fields: Fields) -> None:
@@ -58,6 +59,7 @@ def check_shapes(fields: Fields) -> None:
     allowed: dict[str, list[tuple[int, ...]]] = {
         "expected_returns": [(assets,)],
         "ideal": [(periods,)],
+        "benchmark": [(periods,)],
         "previous_weights": [(assets,)],
         "groups": [(*groups, assets)],
         **{name: [(), (assets,)] for name in ("min_weight", "max_weight", "trading_cost")},
@@ -80,6 +82,12 @@ def check_shapes(fields: Fields) -> None:
     ]:
         if fields[name] is not None and fields[needed] is None:
             raise InputError(f"{name} means nothing without {needed}. Give both or neither.")
+    if fields["max_tracking_error"] is not None and fields["benchmark"] is None:
+        raise InputError(
+            "max_tracking_error needs a benchmark. Give its return in each period as benchmark; "
+            "returns.mean(axis=1) is that of equal weights."
+        )
+    _check_factors(fields["risk_factors"], periods, assets)
     if fields["min_assets"] > assets:
         raise InputError(
             f"min_assets is {fields['min_assets']}, but there are only {assets} assets. "
@@ -103,6 +111,8 @@ def check_values(fields: Fields) -> None:
         raise InputError(
             f"periods must be a whole number from 2 to {periods}: {known['periods']:g}."
         )
+    if known["periods"] is not None:
+        _check_factors(fields["risk_factors"], int(known["periods"]), assets)
     counts = asset_counts(fields["min_assets"], fields["max_assets"], assets)
     for holds, message in _rules(known, assets, *counts):
         if not holds:
@@ -142,6 +152,15 @@ def fewest_assets(max_weight: Float[Any, "... assets"]) -> Int[Any, "..."]:
     xp = namespace(max_weight)
     reach = xp.cumsum(-xp.sort(-max_weight, axis=-1), axis=-1)
     return 1 + xp.sum(reach < 1 - ROUNDING, axis=-1, dtype="int32")
+
+
+def _check_factors(factors: int | None, periods: int, assets: int) -> None:
+    most = min(assets, periods - 1)
+    if factors is not None and factors > most:
+        raise InputError(
+            f"risk_factors is {factors}, but {periods} periods of {assets} assets have at most "
+            f"{most}. Lower risk_factors, or leave it out to use the sample covariance."
+        )
 
 
 def _rules(fields: Fields, assets: int, fewest: Any, most: Any) -> Iterator[Rule]:

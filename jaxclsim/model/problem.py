@@ -11,7 +11,7 @@ from jaxclsim.model.checks import check_shapes, check_values
 from jaxclsim.model.grey import check_measure
 from jaxclsim.model.risk import LIMITS, unlimited
 
-STATIC_FIELDS = ("measure", "min_assets", "max_assets")
+STATIC_FIELDS = ("measure", "min_assets", "max_assets", "risk_factors")
 PAPER_THRESHOLD = 0.75
 
 
@@ -31,7 +31,11 @@ class Problem:
     Four fields limit risk over those rows. `max_volatility` is a standard deviation, `max_cvar`
     the mean loss in the worst 5% of periods, and `max_drawdown` the largest fall of the running sum
     of returns: all are fractions per period, and infinity is no limit. `min_effective_assets` is
-    the least 1 / Σx², and 0 is no limit.
+    the least 1 / Σx², and 0 is no limit. `max_tracking_error` is the standard deviation of the
+    portfolio's returns less those of `benchmark`, also as a fraction per period.
+
+    Volatility and tracking error are those of the sample. With `risk_factors`, they are those of a
+    model with so many statistical factors, fitted on the assets that are not barred.
     """
 
     returns: Float[Any, "periods assets"]
@@ -55,6 +59,9 @@ class Problem:
     max_cvar: Float[Any, ""] = None
     max_drawdown: Float[Any, ""] = None
     min_effective_assets: Float[Any, ""] = None
+    benchmark: Float[Any, " periods"] = None
+    max_tracking_error: Float[Any, ""] = None
+    risk_factors: int | None = None
 
     def __post_init__(self) -> None:
         check_measure(self.measure)
@@ -68,6 +75,8 @@ class Problem:
         values["min_assets"] = check_count("min_assets", self.min_assets, 1)
         if self.max_assets is not None:
             values["max_assets"] = check_count("max_assets", self.max_assets, 1)
+        if self.risk_factors is not None:
+            values["risk_factors"] = check_count("risk_factors", self.risk_factors, 1)
         for name, value in list(values.items()):
             optional = getattr(type(self), name, "required") is None
             if name not in STATIC_FIELDS and not (optional and value is None):
@@ -101,5 +110,7 @@ def unchecked_problem(**values: Any) -> RiskProblem:
 
 def least_risk(problem: Problem, name: str) -> RiskProblem:
     """The problem of the least of a risk, under all the same limits but that on the risk itself."""
+    if name == "tracking_error" and problem.benchmark is None:
+        raise InputError("Tracking error needs a benchmark. Give its returns as benchmark.")
     place = float(list(LIMITS).index(name))
     return rebuild(as_risk_problem(problem), minimised=place, **{LIMITS[name]: unlimited(name)})

@@ -20,13 +20,20 @@ LIMITS = {
     "cvar": "max_cvar",
     "drawdown": "max_drawdown",
     "semideviation": "max_semideviation",
+    "tracking_error": "max_tracking_error",
     "volatility": "max_volatility",
 }
+# The standard deviations, whose covariances a factor model may replace.
+DEVIATIONS = ("tracking_error", "volatility")
 TAIL = 0.05
 
 
 def risk(series: Float[Any, "... periods"], name: str) -> Float[Any, "..."]:
-    """A risk of a sequence of returns. `concentration` is of the weights instead: √Σx²."""
+    """A risk of a sequence of returns.
+
+    `tracking_error` is of the returns less the benchmark's, and `concentration` of the weights:
+    √Σx².
+    """
     return risk_size(risk_terms(series, name), name)
 
 
@@ -55,7 +62,12 @@ def risk_size(terms: Float[Any, "... terms"], name: str, periods: Any = None) ->
         return _largest_fall(terms)
     if name == "semideviation":
         return xp.sum(xp.maximum(terms, 0), axis=-1)
-    square = xp.sum(terms * terms, axis=-1)
+    return root(xp.sum(terms * terms, axis=-1))
+
+
+def root(square: Float[Any, "..."]) -> Float[Any, "..."]:
+    """A square root whose derivative at 0 is 0."""
+    xp = namespace(square)
     return xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1)), 0)
 
 

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxclsim.model.arrays import dot
 from jaxclsim.model.grey import degree
 from jaxclsim.solvers.instance import (
     Instance,
     convex_limits,
-    dot,
     gaps_of,
     linear_slack,
     own_slack,

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.model.arrays import namespace, rebuild
+from jaxclsim.model.arrays import dot, namespace, rebuild
 from jaxclsim.model.checks import fewest_assets
+from jaxclsim.model.factors import FactorModel, factor_risk
 from jaxclsim.model.grey import distance
 from jaxclsim.model.problem import RiskProblem
-from jaxclsim.model.risk import LIMITS, ceiling_of, risk_size
+from jaxclsim.model.risk import DEVIATIONS, LIMITS, ceiling_of, risk_size
 from jaxclsim.solvers.reduction import History, Profiles, Reduced
 
 # Rounding may overstate CLSIM by this much, which is half of what the manual allows.
 CLSIM_ROUNDING = 5e-6
+# The risks that are lengths of vectors.
+QUADRATIC = ("concentration", *DEVIATIONS)
 
 
 class Instance(NamedTuple):
@@ -40,9 +43,9 @@ class Instance(NamedTuple):
 
     @property
     def quadratic_limits(self) -> dict[str, int]:
-        """The places of the convex limits that are lengths of vectors, by name."""
+        """The places of the quadratic risks among the convex limits, by name."""
         places = enumerate(self.history.risks, start=2)
-        return {name: at for at, name in places if name in ("concentration", "volatility")}
+        return {name: at for at, name in places if name in QUADRATIC}
 
     @property
     def is_linear(self) -> bool:
@@ -139,6 +142,8 @@ def convex_limits(instance: Instance, weights: Float[Any, " assets"]) -> Float[A
 
 def risk_of(instance: Instance, weights: Float[Any, " assets"], name: str) -> Float[Any, ""]:
     terms = instance.history.risks[name]
+    if isinstance(terms, FactorModel):
+        return factor_risk(terms, weights)
     return risk_size(
         weights if terms is None else dot(weights, terms), name, instance.history.periods
     )
@@ -184,13 +189,6 @@ def own_slack(instance: Instance, weights: Float[Array, " assets"]) -> Float[Arr
     if instance.constraint is None:
         return jnp.zeros(0, weights.dtype)
     return jnp.ravel(jnp.asarray(instance.constraint(weights), weights.dtype))
-
-
-def dot(first: Any, second: Any) -> Any:
-    """A product at full precision: by default a GPU would round its factors to TF32."""
-    if namespace(first, second) is jnp:
-        return jnp.matmul(first, second, precision="highest")
-    return first @ second
 
 
 def resolution(array: Array) -> float:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxclsim.model.arrays import is_traced, namespace, rebuild
+from jaxclsim.model.arrays import dot, is_traced, namespace, rebuild
 from jaxclsim.model.checks import asset_counts, periods_fit
+from jaxclsim.model.factors import FactorModel, fit_factors
 from jaxclsim.model.grey import anchor_of, terms_of
 from jaxclsim.model.problem import Problem, RiskProblem, as_risk_problem
-from jaxclsim.model.risk import LIMITS, risk_size, risk_terms
+from jaxclsim.model.risk import DEVIATIONS, LIMITS, risk_size, risk_terms
 
 BLOCK_VALUES = 2**20
 
@@ -37,14 +38,18 @@ class History(NamedTuple):
     assets: Profiles
     ramp: Float[Any, " terms"]
     """The terms of a sequence of ones."""
-    risks: dict[str, Float[Any, "assets terms"] | None]
-    """The terms of each risk that is limited. Those of `concentration` are the weights."""
+    risks: dict[str, Float[Any, "assets terms"] | FactorModel | None]
+    """Each limited risk's terms, or its model. The terms of `concentration` are the weights."""
     extremes: dict[str, Float[Any, "assets 2"]]
     """For each asset, a floor and a ceiling on each risk that hold for mixtures too."""
     periods: Float[Any, ""] | None
     """How many of the last periods count, where a risk needs to know."""
-    products: Float[Any, "assets assets"] | None
-    """The covariances, if volatility is limited."""
+    products: dict[str, Float[Any, "assets assets"]]
+    """The sample covariances behind volatility and tracking error, where no model replaces them."""
+
+    def covariances(self, name: str) -> Float[Any, "assets assets"] | FactorModel:
+        model = self.risks[name]
+        return model if isinstance(model, FactorModel) else self.products[name]
 
 
 class Reduced(NamedTuple):
@@ -56,7 +61,8 @@ class Reduced(NamedTuple):
     """The fewest and the most assets."""
 
 
-def reduce_problem(problem: Problem, dtype: Any) -> Reduced:
+def reduce_problem(problem: Problem, dtype: Any, history: History | None = None) -> Reduced:
+    """The problem in a precision. Its `history` may be known from another that shares it."""
     assets = np.shape(problem.expected_returns)
     defaults: dict[str, tuple[float, tuple[int, ...]]] = {
         "min_weight": (0, assets),
@@ -67,16 +73,29 @@ def reduce_problem(problem: Problem, dtype: Any) -> Reduced:
     if problem.groups is not None:
         groups = np.shape(problem.groups)[:1]
         defaults |= {"group_min": (0, groups), "group_max": (1, groups)}
-    dropped = dict.fromkeys(["returns", "ideal", "periods", "max_assets"])
+    dropped = dict.fromkeys(
+        ["returns", "ideal", "benchmark", "periods", "max_assets", "risk_factors"]
+    )
     rest = rebuild(as_risk_problem(problem), min_assets=1, **dropped)
     for name, (default, shape) in defaults.items():
         value = default if getattr(problem, name) is None else getattr(problem, name)
         vars(rest)[name] = (jnp if is_traced(value) else np).broadcast_to(value, shape)
     ideal = profiles(_host(problem.ideal)[None], problem.measure, problem.periods, dtype)
     names = tuple(name for name, field in LIMITS.items() if getattr(rest, field) is not None)
+    history = history or history_of(
+        problem.returns,
+        problem.periods,
+        problem.measure,
+        names,
+        dtype,
+        benchmark=problem.benchmark,
+        factors=problem.risk_factors,
+        # One bound for all bars no asset, so runs that vary it share the fit.
+        usable=problem.max_weight > 0 if np.ndim(problem.max_weight) else None,
+    )
     return Reduced(
         jax.tree.map(lambda leaf: (jnp if is_traced(leaf) else np).asarray(leaf, dtype), rest),
-        history_of(problem.returns, problem.periods, problem.measure, names, dtype),
+        history,
         Profiles(*(part[0] for part in ideal)),
         asset_counts(problem.min_assets, problem.max_assets, *assets),
     )
@@ -88,11 +107,22 @@ def history_of(
     measure: str,
     risks: tuple[str, ...],
     dtype: Any,
+    *,
+    benchmark: Float[Any, " periods"] | None = None,
+    factors: int | None = None,
+    usable: Bool[Any, " assets"] | None = None,
 ) -> History:
+    """With `factors`, each standard deviation has a model, fitted on the `usable` assets."""
     series = _host(returns).T
     ramp = profiles(np.ones((1, series.shape[1])), measure, periods, dtype).terms[0]
     assets = profiles(series, measure, periods, dtype)
-    return History(assets, ramp, *_risks(series, risks, periods, dtype))
+    if not risks:
+        return History(assets, ramp, {}, {}, None, {})
+    # What no risk reads must not move the work from the host into a trace.
+    benchmark = benchmark if "tracking_error" in risks else None
+    usable = usable if factors and set(risks) & set(DEVIATIONS) else None
+    found = _risks(series, risks, periods, dtype, benchmark, factors, usable)
+    return History(assets, ramp, *found)
 
 
 def in_precision(runs: Reduced, dtype: Any) -> Reduced:
@@ -138,31 +168,46 @@ def _profiles(series: Float[Any, "rows periods"], measure: str, periods: Any) ->
 
 
 def _risks(
-    series: Float[Any, "assets periods"], names: tuple[str, ...], periods: Any, dtype: Any
+    series: Float[Any, "assets periods"],
+    names: tuple[str, ...],
+    periods: Any,
+    dtype: Any,
+    benchmark: Float[Any, " periods"] | None,
+    factors: int | None,
+    usable: Bool[Any, " assets"] | None,
 ) -> tuple[dict[str, Any], dict[str, Any], Any, Any]:
     """The last four fields of a `History`."""
-    if not names:
-        return {}, {}, None, None
-    xp, length = jnp if is_traced(series, periods) else np, series.shape[1]
+    xp, length = jnp if is_traced(series, periods, benchmark, usable) else np, series.shape[1]
     series = xp.asarray(series, float if xp is np else dtype)
     # Bad values make the profiles NaN, which is how such a run comes to be called invalid.
     series = xp.where(xp.isfinite(series), series, 0)
     count = xp.asarray(length if periods is None else periods, series.dtype)
     count = xp.where(periods_fit(count, length), count, 2)
-    risks, extremes = dict[str, Any](), dict[str, Any]()
+    risks, extremes, products = dict[str, Any](), dict[str, Any](), dict[str, Any]()
     for name in names:
         if name == "concentration":
             risks[name], extremes[name] = None, np.tile([0, 1], (len(series), 1))
             continue
-        terms = risk_terms(series, name, count)
-        floor = terms.sum(axis=1) / count if name == "cvar" else xp.zeros_like(terms[:, 0])
+        own, floor = series, xp.zeros_like(series[:, 0])
+        if name == "tracking_error":
+            # The weights add up to 1, so a mixture of the differences is the portfolio's.
+            index = xp.asarray(benchmark, series.dtype)
+            own = series - xp.where(xp.isfinite(index), index, 0)[None]
+            floor = xp.where(xp.isfinite(index).all(), floor, xp.nan)
+        terms = risk_terms(own, name, count)
+        floor = terms.sum(axis=1) / count if name == "cvar" else floor
         extremes[name] = xp.stack([floor, risk_size(terms, name, count)], axis=1)
-        if name == "volatility" and xp is np and len(terms) < length:
+        if name in DEVIATIONS and factors:
+            own = own if usable is None else xp.where(xp.asarray(usable)[:, None], own, 0)
+            risks[name] = fit_factors(own.T, factors, count)
+            continue
+        if name in DEVIATIONS and xp is np and len(terms) < length:
             # A rotation keeps the length of every mixture, and leaves only a term an asset.
             terms = np.transpose(np.linalg.qr(terms.T, mode="r"))
         risks[name] = terms
-    terms, exactly = risks.get("volatility"), {} if xp is np else {"precision": "highest"}
-    found = risks, extremes, count, None if terms is None else xp.matmul(terms, terms.T, **exactly)
+        if name in DEVIATIONS:
+            products[name] = dot(terms, terms.T)
+    found = risks, extremes, count, products
     return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf, dtype), found)
 
 

@@ -33,8 +33,12 @@ class Run(NamedTuple):
 def search(runs: Runs) -> Result:
     """The result of each `Run`, in one flat batch. One that is not wanted finds nothing."""
     solver, instance = runs.inputs.solver, runs.inputs.instance
-    shares_history = instance.history.assets.anchors.size == instance.problem.max_weight.shape[-1]
-    needs = sizing.footprint(instance.problem, instance.history, solver, shares_history)
+    rank = len(runs.shape)
+    history = jax.tree.map(
+        lambda a: jax.ShapeDtypeStruct(a.shape[rank:], a.dtype), instance.history
+    )
+    shares_history = all(set(a.shape[:rank]) <= {1} for a in jax.tree.leaves(instance.history))
+    needs = sizing.footprint(instance.problem, history, solver, shares_history)
     lanes = sizing.lanes_of(solver, instance.problem, needs)
     few = widths_of(sizing.populations_of(lanes, needs), runs.size)[:1]
     wanted, results = runs.each(lambda run: (run.wanted, no_result(run.instance)))

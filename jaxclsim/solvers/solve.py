@@ -88,7 +88,7 @@ def compiled_form(solver: GA | PaperGA) -> GA | PaperGA:
 def _posed(reduced: Reduced, solver: GA | PaperGA) -> tuple[Instance, Any, Bool[Array, ""]]:
     """The instance, the solver in its precision, and whether the problem is valid."""
     problem, history, target, counts = reduced
-    sequences = jax.tree.leaves((history.assets, target))
+    sequences = jax.tree.leaves((history.assets, target, history.extremes.get("tracking_error")))
     valid = (
         is_valid(vars(problem), counts)
         & jnp.stack([jnp.isfinite(a).all() for a in sequences]).all()

@@ -131,12 +131,12 @@ def _checked(problem: Problem, count: int, batched: dict[str, Any]) -> dict[str,
             f"keys asks for {count:,} runs of {assets:,} assets. A batch takes from 1 to "
             f"{MAX_WEIGHTS // assets:,} such runs; split a larger one over several calls."
         )
-    fields = [name for name in vars(problem) if name != "measure"]
+    fields = [name for name in vars(problem) if name not in ("measure", "risk_factors")]
     for name, value in batched.items():
         if name not in fields:
             raise InputError(
                 f"{name} cannot vary within a batch; these can: {', '.join(fields)}. "
-                "For each measure, make a call of its own."
+                "For each measure or number of factors, make a call of its own."
             )
         batched[name] = value = as_float(name, value)
         if np.shape(value)[:1] != (count,):

@@ -9,6 +9,8 @@ import jax
 import numpy as np
 
 from jaxclsim.model.arrays import rebuild
+from jaxclsim.model.factors import FactorModel
+from jaxclsim.model.risk import DEVIATIONS
 from jaxclsim.solvers.reduction import History, Profiles, Reduced
 from jaxclsim.solvers.settings import GA
 
@@ -47,17 +49,19 @@ def padded_history(history: History) -> History:
     def rows(values: Any) -> Any:
         return jax.tree.map(lambda leaf: _grown(leaf, -2, assets), values)
 
-    def columns(name: str, terms: np.ndarray) -> np.ndarray:
-        is_rotated = name == "volatility" and terms.shape[-1] == anchors.shape[-1]
-        return _grown(terms, -1, assets) if is_rotated else _older(terms)
+    def risk(name: str, terms: Any) -> Any:
+        if isinstance(terms, FactorModel):
+            return FactorModel(rows(terms.loadings), _grown(terms.specific, -1, assets))
+        is_rotated = name in DEVIATIONS and terms.shape[-1] == anchors.shape[-1]
+        return rows(_grown(terms, -1, assets) if is_rotated else _older(terms))
 
     return History(
         Profiles(rows(_older(terms)), _grown(anchors, -1, assets)),
         _older(ramp),
-        {name: None if each is None else rows(columns(name, each)) for name, each in risks.items()},
+        {name: None if each is None else risk(name, each) for name, each in risks.items()},
         rows(extremes),
         periods,
-        None if products is None else rows(_grown(products, -1, assets)),
+        {name: rows(_grown(each, -1, assets)) for name, each in products.items()},
     )
 
 

@@ -9,7 +9,7 @@ import jax
 from jaxclsim.model.problem import RiskProblem
 from jaxclsim.solvers import compiling
 from jaxclsim.solvers.branch_and_cut.relaxation import FEW_CUTS, MANY_CUTS
-from jaxclsim.solvers.instance import is_curved
+from jaxclsim.solvers.instance import QUADRATIC, is_curved
 from jaxclsim.solvers.reduction import History
 from jaxclsim.solvers.settings import GA, PaperGA
 
@@ -61,7 +61,7 @@ def footprint(
     columns = assets * (2 if problem.previous_weights is None else 3)
     cuts = MANY_CUTS if is_curved(problem) else FEW_CUTS
     matrix = (rows + cuts) * (columns + rows + cuts)
-    newton = 0 if history.products is None and problem.min_effective_assets is None else 2**14
+    newton = 2**14 if history.risks.keys() & QUADRATIC else 0
     run = 2 * rows * columns + 12 * assets + 6 * history.ramp.shape[-1] + 3 * own_history + 256
     lane = 7 * matrix + 4 * terms + newton + own_history
     population = solver.population * (10 * assets + 3 * terms + solver.population) + own_history

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.model.arrays import dot
+from jaxclsim.model.factors import FactorModel
 from jaxclsim.solvers.branch_and_cut.linear_systems import solve_definite
 from jaxclsim.solvers.branch_and_cut.relaxation import Relaxation, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Box
-from jaxclsim.solvers.instance import dot
 
 # The most variables that a step moves, and rows that it holds. Few portfolios have more free.
 MOVED, HELD = 44, 19
@@ -28,6 +29,8 @@ PIVOT_DAMPING = 3e-6
 # row's own counts as at least the second. Beyond the third a node is proved empty already.
 LEAST_LARGEST_DUAL, LEAST_CURVED_DUAL, HIGHEST_DUAL = 0.3, 0.1, 1e5
 
+Covariances = Float[Array, "assets assets"] | FactorModel
+
 
 class Guess(NamedTuple):
     point: Float[Array, " variables"]
@@ -37,10 +40,9 @@ class Guess(NamedTuple):
 
 
 class Hessian(NamedTuple):
-    """Minus the Lagrangian's Hessian: `scale * products` of the weights, plus a diagonal."""
+    """Minus the Lagrangian's Hessian: multiples of covariances of the weights, plus a diagonal."""
 
-    products: Float[Array, "assets assets"] | None
-    scale: Float[Array, ""]
+    covariances: list[tuple[Float[Array, ""], Covariances]]
     diagonal: Float[Array, " variables"]
 
 
@@ -72,11 +74,10 @@ def step(
     weighs = moves & (slots < size)
     force = (reduced - lagrangian.diagonal * (start - point))[slots]
     hessian = jnp.diag(lagrangian.diagonal[slots])
-    if lagrangian.products is not None:
-        pull = dot(lagrangian.products, weights_of(relaxation, start - point))
-        force -= jnp.where(weighs, lagrangian.scale * pull[asset], 0)
-        block = lagrangian.scale * lagrangian.products[asset[:, None], asset[None]]
-        hessian += jnp.where(weighs[:, None] & weighs[None], block, 0)
+    for scale, covariances in lagrangian.covariances:
+        pull, block = _among(covariances, asset, weights_of(relaxation, start - point))
+        force -= jnp.where(weighs, scale * pull, 0)
+        hessian += jnp.where(weighs[:, None] & weighs[None], scale * block, 0)
     typical = jnp.maximum(jnp.diagonal(hessian).max(), LEAST_CURVATURE)
     hessian += jnp.diag(typical * jnp.where(weighs, WEIGHT_DAMPING, CEILING_DAMPING).astype(dtype))
     lack = jnp.where(sides > 0, limits.upper, limits.lower) - dot(body, start)
@@ -92,6 +93,18 @@ def step(
     )
     duals = jnp.clip(duals.at[rows].add(change), -HIGHEST_DUAL, HIGHEST_DUAL)
     return Guess(start.at[slots].add(jnp.clip(move, -1, 1)), duals, sides)
+
+
+def _among(
+    covariances: Covariances, assets: Int[Array, " moved"], weights: Float[Array, " assets"]
+) -> tuple[Float[Array, " moved"], Float[Array, "moved moved"]]:
+    """Some assets' covariances with a portfolio, and with each other."""
+    if not isinstance(covariances, FactorModel):
+        return dot(covariances, weights)[assets], covariances[assets[:, None], assets[None]]
+    loadings, specific = covariances.loadings[assets], covariances.specific[assets]
+    pull = dot(loadings, dot(weights, covariances.loadings)) + specific * weights[assets]
+    own = jnp.where(assets[:, None] == assets[None], specific[None], 0)
+    return pull, dot(loadings, loadings.T) + own
 
 
 def _released(

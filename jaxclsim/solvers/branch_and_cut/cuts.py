@@ -9,10 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.model.arrays import dot
 from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, noise_of
 from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
-from jaxclsim.solvers.instance import Instance, dot
+from jaxclsim.solvers.instance import Instance
 from jaxclsim.solvers.reductions import at_largest, reduce_together
 
 # A cut must be broken by this many times the rounding noise, or no pivot would follow it.

@@ -11,11 +11,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.model.arrays import dot
 from jaxclsim.solvers.branch_and_cut import active_set
 from jaxclsim.solvers.branch_and_cut.active_set import Guess, Hessian
 from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, bound_at
-from jaxclsim.solvers.instance import Instance, dot, resolution, risk_of
+from jaxclsim.solvers.instance import Instance, resolution, risk_of
 from jaxclsim.solvers.judge import choose
 
 # It starts once so many quadratic cuts have a dual above the least. With fewer, cuts are as quick.
@@ -206,7 +207,7 @@ def _linear_part(
 def _hessian(
     instance: Instance, relaxation: Relaxation, curvature: Float[Array, " quadratic"]
 ) -> Hessian:
-    scale, diagonal = 0 * curvature[0], jnp.zeros_like(relaxation.objective)
+    history, covariances, diagonal = instance.history, [], jnp.zeros_like(relaxation.objective)
     for (name, at), own in zip(instance.quadratic_limits.items(), curvature, strict=True):
         if name == "concentration":
             is_linear = _linear_part(instance, relaxation, at - 2)[1]
@@ -214,8 +215,9 @@ def _hessian(
             diagonal = share.astype(own.dtype) * own / relaxation.units[at] ** 2
         else:
             scale = own / relaxation.units[at] ** 2
+            covariances.append((scale, history.covariances(name)))
     padded = jnp.pad(diagonal.ravel(), (0, relaxation.units.size))
-    return Hessian(instance.history.products, scale, padded)
+    return Hessian(covariances, padded)
 
 
 def _beyond(values: Float[Array, " size"], box: Box) -> Float[Array, ""]:

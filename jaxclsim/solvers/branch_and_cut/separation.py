@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.model.arrays import dot
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
 from jaxclsim.solvers.branch_and_cut import cuts, newton
@@ -12,7 +13,7 @@ from jaxclsim.solvers.branch_and_cut.node import Node
 from jaxclsim.solvers.branch_and_cut.rounding import Rounding
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.branch_and_cut.tree import SPLITS
-from jaxclsim.solvers.instance import dot, risk_slack
+from jaxclsim.solvers.instance import risk_slack
 from jaxclsim.solvers.judge import choose
 from jaxclsim.solvers.reductions import at_largest
 

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxclsim.model.arrays import dot
 from jaxclsim.solvers import compiling, fusion
-from jaxclsim.solvers.instance import dot, resolution
+from jaxclsim.solvers.instance import resolution
 from jaxclsim.solvers.judge import choose
 from jaxclsim.solvers.reductions import at_largest, place_of, reduce_together, score_of, tagged
 

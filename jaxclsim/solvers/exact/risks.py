@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import sparse
 
-from jaxclsim.model.risk import TAIL
+from jaxclsim.model.factors import FactorModel
+from jaxclsim.model.risk import DEVIATIONS, TAIL
 from jaxclsim.solvers.exact.milp import Block, Rows, rows
-from jaxclsim.solvers.instance import Instance
+from jaxclsim.solvers.instance import QUADRATIC, Instance
 
 Values = dict[str, Float[np.ndarray, " size"]]
 
@@ -32,6 +33,8 @@ class Risk:
         self.unit: float = max(min(abs(ceiling), alone.min()), alone.max() / 1000, 1e-12) / SIZE
         self.most = ceiling / self.unit
         terms, count = history.risks[name], int(history.periods or 0)
+        if isinstance(terms, FactorModel):
+            terms = np.hstack([terms.loadings, np.diag(terms.specific**0.5)])
         terms = np.eye(len(usable)) if terms is None else terms
         self.blocks, self.rows = self._posed(usable * terms.T / self.unit, count)
 
@@ -122,7 +125,7 @@ class Norm(Risk):
     def _posed(
         self, terms: Float[np.ndarray, "terms assets"], count: int
     ) -> tuple[dict[str, Block], list[Rows]]:
-        if self.name == "volatility":
+        if self.name in DEVIATIONS:
             # Along principal axes, a few sides carry most of the variance.
             _, lengths, axes = np.linalg.svd(terms, full_matrices=False)
             terms = (lengths[:, None] * axes)[lengths >= 1e-9 * lengths[0]]
@@ -142,7 +145,7 @@ def risks_of(instance: Instance) -> list[Risk]:
     """Those that are minimised, or whose limit some portfolio could break."""
     matters = (instance.ceilings < instance.reach[2:]) | (instance.minimised > 0)
     return [
-        (Norm if name in ("volatility", "concentration") else Risk)(instance, name)
+        (Norm if name in QUADRATIC else Risk)(instance, name)
         for name, wanted in zip(instance.history.risks, matters, strict=True)
         if wanted
     ]
