@@ -12,6 +12,8 @@ from scripts.benchmarks.problems import load_returns
 
 # A search inside a transformation cannot ask for options, and a test's is soon over once compiled.
 OPTIONS = CPU_OPTIONS | HASTY_OPTIONS
+if jax.__version_info__ >= (0, 11):  # XLA has since dropped it, and aborts at an unknown flag
+    del OPTIONS["xla_cpu_use_fusion_emitters"]
 FLAGS = (f"--{name}={str(value).lower()}" for name, value in OPTIONS.items())
 os.environ.setdefault("XLA_FLAGS", " ".join(FLAGS))
 # As in the command: tracing makes objects by the million, and collecting them often is slow.

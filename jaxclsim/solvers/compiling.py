@@ -48,15 +48,16 @@ def is_outermost() -> bool:
 
 def options() -> Options:
     """The compiler's options here and now. Inside a JAX transformation there can be none."""
-    chosen = dict(_known() if on_cpu() and is_outermost() else ())
-    if chosen and _hasty.get():
-        chosen |= HASTY_OPTIONS
-    return tuple(chosen.items())
+    chosen = _known() if on_cpu() and is_outermost() else ()
+    return _changed(chosen, HASTY_OPTIONS) if _hasty.get() else chosen
 
 
 def suited(chosen: Options, solver: Any) -> Options:
     """The options, changed to suit the solver."""
-    changes = PAPER_OPTIONS if isinstance(solver, PaperParameters) else {}
+    return _changed(chosen, PAPER_OPTIONS) if isinstance(solver, PaperParameters) else chosen
+
+
+def _changed(chosen: Options, changes: dict[str, Any]) -> Options:
     return tuple((name, changes.get(name, value)) for name, value in chosen)
 
 
@@ -77,9 +78,15 @@ def jitted(function: Callable[..., Any], chosen: Options) -> jax.stages.Wrapped:
 
 @cache
 def _known() -> Options:
-    """None of them, if this release of XLA has dropped one."""
+    """Those that this release of XLA has. JAX 0.12 lacks `xla_cpu_use_fusion_emitters`."""
+    if _compiles_with(CPU_OPTIONS):
+        return tuple(CPU_OPTIONS.items())
+    return tuple(option for option in CPU_OPTIONS.items() if _compiles_with(dict([option])))
+
+
+def _compiles_with(chosen: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options=CPU_OPTIONS).lower().compile()
+        jax.jit(lambda: 0, compiler_options=chosen).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return ()
-    return tuple(CPU_OPTIONS.items())
+        return False
+    return True
