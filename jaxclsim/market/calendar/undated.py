@@ -35,9 +35,11 @@ def _calendar(period: str) -> np.ndarray:
     if period == "day":
         return np.busday_offset(days[:, None], np.arange(count) * 260 // count, "forward").ravel()
     if period == "week":
-        return np.arange(np.busday_offset(days[0], 0, "forward", "Fri"), days[-1], 7)
-    months = years.astype("datetime64[M]")[:, None] + np.arange(1, count + 1) * (12 // count)
-    return months.ravel().astype("datetime64[D]") - 1
+        friday = np.busday_offset(days[0], 0, "forward", "Fri")
+        return np.arange(friday, days[-1], np.timedelta64(7, "D"))
+    steps = np.arange(1, count + 1) * np.timedelta64(12 // count, "M")
+    months = years.astype("datetime64[M]")[:, None] + steps
+    return months.ravel().astype("datetime64[D]") - np.timedelta64(1, "D")
 
 
 def stand_ins(numbers: Any, period: str) -> np.ndarray:

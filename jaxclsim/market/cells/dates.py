@@ -20,6 +20,7 @@ _KIND_NOTES = {
     "unix": "The dates were read as Unix times, and are days in UTC.",
 }
 _MONTHS_A_YEAR = 12
+_DAY = np.timedelta64(1, "D")
 
 
 def resolve_dates(
@@ -70,11 +71,11 @@ def _dates(parts: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     start = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    end = (start + 1).astype("datetime64[D]") - 1
+    end = (start + np.timedelta64(1, "M")).astype("datetime64[D]") - _DAY
     dayless = np.isin(kinds, ("month", "year"))
-    dates = np.where(dayless, end, start.astype("datetime64[D]") + (day_of_month - 1))
+    dates = np.where(dayless, end, start.astype("datetime64[D]") + (day_of_month - 1) * _DAY)
     real = (month >= 1) & (month <= 12) & (dayless | (day_of_month >= 1)) & (dates <= end)
-    return np.where(real & (year >= 1600) & (year < 2200), dates, np.datetime64("NaT"))
+    return np.where(real & (year >= 1600) & (year < 2200), dates, np.datetime64("NaT", "D"))
 
 
 def _plausible(readings: dict[str, np.ndarray]) -> list[str]:

@@ -89,7 +89,7 @@ def _dates(grid: Grid, rows: np.ndarray, columns: list[int], order: str | None) 
     text = grid.text(rows, columns)
     cells = text.to_pylist()
     given = [at for at in np.flatnonzero(~is_missing(text)) if not _STILL_IN.fullmatch(cells[at])]
-    dates = np.full(len(cells), np.datetime64("NaT"), "datetime64[us]")
+    dates = np.full(len(cells), np.datetime64("NaT", "us"))
 
     def cite(position: int) -> str:
         return f"{grid.where(rows[given[position] // 2])}: {quoted(cells[given[position]])}"
