@@ -42,6 +42,7 @@ def test_importing_loads_nothing_heavy_makes_no_array_and_sets_nothing():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_the_forecaster_trained_through_the_layer_beats_its_untrained_self():
     results = runpy.run_path(str(ROOT / "examples" / "forecaster.py"))["results"]
     gain = results["trained through the layer"] - results["untrained"]
@@ -58,6 +59,7 @@ def test_the_scenarios_favour_the_assets_that_were_given_high_means(monkeypatch)
     assert wild.item() == pytest.approx(2 * calm.item(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_genetic_example_converges_and_its_own_operator_keeps_more_diversity(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["genetic.py"])
     example = runpy.run_path(str(ROOT / "examples" / "genetic.py"))

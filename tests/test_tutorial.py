@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial" / "prices-to-orders.ipynb"
@@ -18,6 +19,7 @@ def kinds(book):
     return [[sorted(each.get("data", [each.get("name")])) for each in c.outputs] for c in cells]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_what_it_was_saved_with(tmp_path):
     book = nbformat.read(TUTORIAL, as_version=4)
     saved = kinds(book)

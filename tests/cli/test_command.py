@@ -210,6 +210,7 @@ def test_experiments_carry_their_tickers(command, downloads, name, count, index,
     assert done.result["evaluation"]["dates"][0] == "2019-12-31"
 
 
+@pytest.mark.slow
 def test_the_nifty_experiment_fits_on_the_papers_years(command, real_data):
     path = shlex.quote(str(real_data / "markets" / "nifty50.csv"))
     done = command(f"experiment=nifty50 data.path={path} solver=exact baselines.optimized=false")

@@ -7,6 +7,8 @@ import pytest
 import jaxclsim as jc
 from scripts.benchmarks.problems import true_gap, wish_problem
 
+pytestmark = pytest.mark.slow
+
 KEYS = jax.random.split(jax.random.key(0), 10)
 NEUTRAL, SHARED, INDIAN = (0.0005, 0.0015, 0.003), (0.0005, 0.0015, 0.0035), (0.0005, 0.001, 0.002)
 NIFTY = {"closeness_weight": 1, "min_clsim": 0.95}

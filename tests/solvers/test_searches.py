@@ -61,6 +61,7 @@ def test_the_example_in_the_manual_ends_as_worked_by_hand():
     np.testing.assert_allclose(found.weights[:3], [0.7, 0, 0.3], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_search_stops_at_a_proof_unless_told_not_to(make):
     early, full = (jc.solve(KEY, make(), jc.GA(stop_gap=gap)) for gap in (1e-4, None))
     assert (early.generations, full.generations) == (0, 300)
@@ -74,6 +75,7 @@ def test_slots_is_accepted_and_changes_nothing(make):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [0.5, 1])
 @pytest.mark.parametrize(("measure", "level"), [("downside", 0.8), ("path", 0.98)])
 def test_the_other_measures_are_proved_too(make, measure, level, weight):
@@ -81,6 +83,7 @@ def test_the_other_measures_are_proved_too(make, measure, level, weight):
     assert gap_of(problem) <= 1e-4 and jc.solve(KEY, problem).status == jc.Status.OPTIMAL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("measure", "level"), [("area", 0.9), ("path", 0.97)])
 def test_costs_turnover_and_groups_are_kept_and_weighed(make, measure, level):
     previous, groups = np.r_[np.full(8, 0.125), np.zeros(12)], np.arange(20) % 2 == np.c_[0:2]

@@ -70,6 +70,7 @@ def test_solve_composes_with_everything_traced(scenarios, transform, make_key, d
     assert list(found.objective[:3]) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "solver"), [({}, jc.GA()), (CURVED, jc.GA()), (CURVED, jc.PaperGA())]
 )
@@ -84,6 +85,7 @@ def test_nothing_is_promoted_silently_or_breaks_under_shard_map(make, settings, 
     assert {leaf.dtype for leaf in shapes} == {np.dtype("float32"), np.dtype("int32")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "solver"),
     [({}, jc.GA()), (CURVED, jc.GA()), ({"measure": "downside"}, jc.PaperGA())],
@@ -113,6 +115,7 @@ def test_the_search_calls_no_lapack_which_can_deadlock_among_threads(make):
     assert "lapack" not in jax.jit(jc.solve).lower(KEY, problem, jc.GA(generations=0)).as_text()
 
 
+@pytest.mark.slow
 def test_new_values_and_rates_need_no_new_compilation(make, compilations):
     for level, rate in ((0.7, 0.5), (0.8, 0.9)):
         problem = make(wish=(0, rate / 1e3, 0.002), min_clsim=level, min_assets=int(10 * rate))

@@ -52,6 +52,7 @@ def test_what_cannot_be_saved_is_asked_for_again(prices):
         repeat(prices, result.settings)
 
 
+@pytest.mark.slow
 def test_a_constraint_that_nothing_meets_is_never_relaxed_away_nor_forgotten(prices):
     impossible = jc.GA(constraint=lambda weights: 0.01 - jnp.sum(weights**2), generations=30)
     result = jc.optimize(prices, "single", solver=impossible)

@@ -23,6 +23,7 @@ def shown(result, folder):
     return "".join(path.read_text() for path in result.save(folder)) + repr(result)
 
 
+@pytest.mark.slow
 def test_the_result_is_that_of_the_same_weeks_with_dates(bare, tmp_path):
     dated = bare.set_axis(pd.date_range("2020-01-03", periods=len(bare), freq="W-FRI"))
     bare.iloc[110:, 0] = dated.iloc[110:, 0] = np.nan

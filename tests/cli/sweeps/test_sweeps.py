@@ -55,6 +55,7 @@ def test_each_job_sets_its_own_precision(command, monkeypatch):
     assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
 def test_launchers_give_the_answers_of_a_single_run(command, start, launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{launcher.split()[0].split('_')[0]}_launcher")
@@ -71,6 +72,7 @@ def test_the_slurm_example_asks_for_a_gpu(command):
     assert "SlurmLauncher" in shown and "gpus_per_node: 1" in shown
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
     line = f"{EXACT} seeds=20 model.min_clsim=0.9"
     process = start(f"{line} hydra.run.dir=killed")
@@ -89,6 +91,7 @@ def test_a_killed_run_resumes_to_the_same_result(command, start, monkeypatch):
     assert not Path("killed/jaxclsim-checkpoint").exists() and "resume" not in resumed["command"]
 
 
+@pytest.mark.slow
 def test_two_hosts_give_one_hosts_answer_and_only_the_first_saves(command, start):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

@@ -49,6 +49,7 @@ def test_optunas_default_direction_is_warned_of(command):
     assert f"look for the worst. To look for the best, set {UP}" in done.err
 
 
+@pytest.mark.slow
 def test_two_metrics_give_a_front_and_bad_input_is_the_worst_in_both(command):
     ways = "hydra.sweeper.direction=[maximize,minimize] metric=[mean,volatility]"
     done = command(f"{OPTUNA} {ways} model.min_assets=4,99")

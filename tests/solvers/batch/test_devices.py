@@ -38,6 +38,7 @@ def test_a_kept_trace_is_for_the_chosen_device(gpu_host, by_name):
     assert doubled.tolist() == [2, 2, 2]
 
 
+@pytest.mark.slow
 def test_the_pools_threads_size_their_lanes_for_the_chosen_device(gpu_host, make, monkeypatch):
     seen, lanes_of = [], sizing.lanes_of
     monkeypatch.setattr(

@@ -37,6 +37,7 @@ def test_a_batch_compiles_once_and_gives_each_run_its_own_answer(make, compilati
     assert compilations().count("jit(share)") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [jc.GA(stop_gap=None), jc.PaperGA()])
 def test_a_run_does_not_depend_on_its_place_or_its_company(make, solver):
     upper, rows = np.linspace(0.2, 0.4, 20), np.array([17, 2, 9])
@@ -52,6 +53,7 @@ def test_each_run_can_have_a_market_of_its_own(make, market):
     assert list(found.objective) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_padding_changes_no_answer(make):
     limits = {"max_volatility": 0.006, "max_cvar": 0.01, "max_drawdown": 0.025}
     problem = make(measure="path", min_clsim=0.95, min_effective_assets=7, **limits)
@@ -62,6 +64,7 @@ def test_padding_changes_no_answer(make):
         assert found.weights.shape == (1, exact.weights.size)
 
 
+@pytest.mark.slow
 def test_evolution_takes_over_only_the_runs_that_the_steps_leave_open(make):
     levels, few = np.array([0, 0.98, 0.99]), jc.GA(nodes=1)
     problem = make(min_assets=8, min_weight=0.11)
@@ -120,6 +123,7 @@ def test_an_interrupted_batch_resumes_and_solves_only_the_rest(make, tmp_path, m
     assert_same(solve(other, checkpoint=tmp_path), solve(other))
 
 
+@pytest.mark.slow
 def test_three_devices_give_one_devices_answer(make):
     script = (
         "import pickle, sys, jax, jaxclsim as jc; assert jax.device_count() == 3;"
@@ -139,6 +143,7 @@ def test_three_devices_give_one_devices_answer(make):
     np.testing.assert_allclose(three.objective, one.objective, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_number_of_lanes_changes_no_answer_beyond_rounding(make):
     solvers = jc.GA(), jc.GA(lanes=64)
     usual, wide = (jc.solve_many(KEYS, make(), each, min_clsim=LEVELS) for each in solvers)

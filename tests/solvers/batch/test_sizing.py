@@ -32,6 +32,7 @@ def gpu(memory):
     return lambda: SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "runs", "market"),
     [

@@ -18,6 +18,7 @@ def test_both_ways_solve_a_definite_system_as_numpy_does(solve):
     np.testing.assert_allclose(found, np.linalg.solve(matrices, columns), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_packed_search_finds_and_proves_the_optimum(make, monkeypatch):
     problem = make(min_clsim=0.8, max_volatility=0.0055)
     monkeypatch.setattr(compiling, "on_cpu", lambda: False)

@@ -15,10 +15,10 @@ MARKET = np.random.default_rng(0).normal(np.linspace(0, 0.002, 20), 0.02, (1000,
     ("measure", "kind", "count"),
     [
         ("area", "plain", 50),
-        ("downside", "plain", 5),
+        pytest.param("downside", "plain", 5, marks=pytest.mark.slow),
         ("path", "plain", 5),
         ("area", "trading", 20),
-        ("path", "all", 5),
+        pytest.param("path", "all", 5, marks=pytest.mark.slow),
     ],
 )
 def test_on_random_problems_the_engine_is_right_and_never_lies(measure, kind, count):

@@ -65,6 +65,7 @@ def test_a_market_that_never_loses_meets_any_limit_on_cvar(limited, market):
     assert jc.solve(KEY, problem).status == jc.Status.OPTIMAL
 
 
+@pytest.mark.slow
 def test_gradients_flow_to_the_limits(limited, make):
     solver = jc.GA(generations=0)
     slopes = jax.jit(jax.grad(lambda problem: jc.solve(KEY, problem, solver).expected_return))

@@ -67,6 +67,7 @@ def test_a_constraint_that_is_broken_or_unknown_is_never_met(make, market, mean)
     assert found.status == jc.Status.NOT_FOUND
 
 
+@pytest.mark.slow
 def test_an_answer_depends_on_its_problem_and_key_alone(make, market):
     keys, levels = jax.random.split(KEY, 3), np.array([0.9, 1, 0.5])
     solver = least_variance(market, 0.001)
@@ -76,6 +77,7 @@ def test_an_answer_depends_on_its_problem_and_key_alone(make, market):
     np.testing.assert_array_equal(forward.weights, backward.weights[::-1])
 
 
+@pytest.mark.slow
 def test_alone_it_keeps_every_limit_and_comes_near_the_optimum_in_strict_modes(make, market):
     previous, groups = np.r_[np.zeros(6), np.full(8, 0.125), np.zeros(6)], np.r_[:20][None] % 2
     problem = make(
@@ -117,6 +119,7 @@ def test_a_users_constraint_alone_keeps_the_bound(make):
     assert true_gap(problem, capped.objective, found.objective) <= 0.01
 
 
+@pytest.mark.slow
 def test_it_reaches_the_published_optima(real_data):
     frontier = next(optima.frontiers(real_data / "optima", 6))
     excess, _ = optima.run(optima.ours(frontier.problem), frontier, slice(None))

@@ -38,6 +38,7 @@ def test_decoding_meets_tight_limits_on_holdings(make, lower, upper):
     assert ((found.weights > 0).sum(axis=1) >= (6 if lower else 4)).all()
 
 
+@pytest.mark.slow
 def test_it_serves_the_papers_own_three_investors(real_returns):
     gaps = errors(real_returns("nasdaq100"), range(10), [jc.PaperGA()])[0]
     assert ((gaps < 1).sum(axis=1) >= 9).all() and (np.median(gaps, axis=1) <= 0.1).all()
@@ -51,6 +52,7 @@ def evolved(key, problem):
     )[0]
 
 
+@pytest.mark.slow
 def test_init_and_step_under_scan_and_vmap_are_what_solve_runs(make):
     problem, levels = make(min_weight=0.01), np.linspace(0.3, 0.8, 8, dtype=np.float32)
     mapped = jax.vmap(lambda key, level: evolved(key, replace(problem, min_clsim=level)))
@@ -62,6 +64,7 @@ def test_init_and_step_under_scan_and_vmap_are_what_solve_runs(make):
     np.testing.assert_array_equal(last.best.violation == 0, found.feasible)
 
 
+@pytest.mark.slow
 def test_a_step_is_the_public_operators_and_then_tell(make):
     problem, (select_key, cross_key, mutate_key) = make(), jax.random.split(KEYS[1], 3)
     state = SHORT.init(KEYS[0], problem)._replace(generation=np.int32(2))

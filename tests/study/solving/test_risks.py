@@ -173,6 +173,7 @@ def test_a_frontier_along_effective_assets_ends_at_equal_weights(prices):
     assert result.summary["effective_assets"].tolist() == pytest.approx([2, 4, 6, 8], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_consensus_of_scenarios_keeps_the_limit_that_the_real_history_settled(prices):
     result = jc.scenarios(prices, "single", count=8, model=FREE | {"volatility_share": 0.05})
     limit = result.investors.loc["me", "max_volatility"]

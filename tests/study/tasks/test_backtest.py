@@ -68,6 +68,7 @@ def test_without_costs_each_decision_is_that_of_optimize_on_its_window(prices, g
     assert chosen.sub(alone, fill_value=0).abs().max() < 1e-5
 
 
+@pytest.mark.slow
 def test_the_dates_of_a_block_are_one_call_of_the_device(prices, monkeypatch):
     launches, launcher = [], devices.launcher
     monkeypatch.setattr(devices, "launcher", lambda *given: launches.append(1) or launcher(*given))
@@ -136,6 +137,7 @@ def test_a_window_longer_than_the_history_is_refused(prices):
         walk(prices, schedule={"window": 500})
 
 
+@pytest.mark.slow
 def test_the_scan_and_the_loop_on_the_host_take_the_same_steps(prices):
     """`prove` leaves a proved run as it is, but takes the dates one by one on the host."""
     prices.loc["2024-09-26":"2024-10-03", "A"] = np.nan
@@ -178,6 +180,7 @@ def test_a_stopped_backtest_resumes_at_its_last_block(prices, tmp_path, monkeypa
     assert resumed.holdings.equals(walk(prices, **settings).holdings)
 
 
+@pytest.mark.slow
 def test_by_risk_solves_each_shared_problem_once(prices, monkeypatch):
     solved, solve = [], search.Search.solve
 
@@ -194,6 +197,7 @@ def test_by_risk_solves_each_shared_problem_once(prices, monkeypatch):
     assert (swings["least variance"] <= swings.min(axis=1) * 1.0002).all()
 
 
+@pytest.mark.slow
 def test_a_constraint_of_the_users_holds_on_every_date(prices):
     solver = jc.GA(generations=20, population=16, constraint=lambda weights: weights[7] - 0.2)
     result = walk(prices, solver=solver, model={"min_clsim": 0})
