@@ -12,7 +12,6 @@ from scipy import optimize, sparse
 import jaxclsim as jc
 from jaxclsim.market import fit_window, simulated_prices
 from jaxclsim.report.results import Result
-from jaxclsim.solvers.exact.milp import silenced
 from jaxclsim.solvers.lots import Accounts, nearest_orders
 from scripts.benchmarks import highs
 from scripts.benchmarks.harness import alone, begin, peak_megabytes, show, timed
@@ -138,7 +137,7 @@ def _optimum(account: Accounts) -> float:
     ]
     fees = np.hstack([zero, FEE_RATE * price, zero, zero + FEE_PER_ORDER])
     spending, trading = fees + np.hstack([price, *[zero] * 3]), np.hstack([zero, price, zero, zero])
-    with silenced():
+    with highs.silenced():
         return optimize.milp(
             fees + np.hstack([zero, zero, price, zero]),
             integrality=np.repeat([1, 0, 0, 1], len(price)),

@@ -7,9 +7,13 @@ is a linear relaxation, and the interval is split until the answer meets the tru
 Limits on CVaR and drawdown are linear rows, with a variable a period.
 """
 
+import ctypes
 import heapq
+import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,7 +22,6 @@ from jaxtyping import Float
 from scipy import optimize, sparse
 
 import jaxclsim as jc
-from jaxclsim.solvers.exact.milp import silenced
 
 GAP = 1e-4  # HiGHS's default, and that of `jc.GA`
 
@@ -164,3 +167,19 @@ def _chord(
         options={"mip_rel_gap": GAP, "time_limit": max(deadline - time.monotonic(), 0.01)},
     )
     return None if result.x is None else result.x[:assets]
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """SciPy's HiGHS prints debugging lines to the C library's stdout, whatever it is told."""
+    sys.stdout.flush()
+    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(sink, 1)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(sink)

@@ -13,10 +13,14 @@ from jaxclsim.solvers.exact.milp import Answer, Block, Rows, maximum, rows
 from jaxclsim.solvers.exact.risks import Norm, risks_of
 from jaxclsim.solvers.instance import Instance, both_terms, convex_limits, objective_of, risk_slack
 
+Gains = dict[str, Any]
+
 DISTANCE_SCALE = 1e2
 # By what share tangents may understate a norm: in an answer, and before branching begins.
 FINE, COARSE = 2e-8, 1e-5
 MOST_ROUNDS = 60
+# The assets that HiGHS had picked by the deadline get this much longer for their weights.
+WEIGHING_SECONDS = 1.2
 
 
 class Portfolio(NamedTuple):
@@ -79,7 +83,7 @@ class Formulation:
             self._relaxed({"limits": -normal}, self.rows)
         return list(self._picks({"limits": -normal}, self.rows))[-1]
 
-    def _gains(self) -> dict[str, Any]:
+    def _gains(self) -> Gains:
         problem = self.instance.problem
         if self.minimised is not None:
             return {self.minimised.name: -1}
@@ -93,7 +97,7 @@ class Formulation:
         start = np.array(start)
         return [*self.rows, rows(start, start, limits=np.eye(2), chord=(start - end)[:, None])]
 
-    def _picks(self, gains: dict[str, Any], limits: list[Rows]) -> Iterator[Outcome]:
+    def _picks(self, gains: Gains, limits: list[Rows]) -> Iterator[Outcome]:
         """Outer approximation: HiGHS picks the assets, and their best weights give new tangents.
 
         After each pick it yields the best so far. With no norm, the first pick is the last.
@@ -101,7 +105,7 @@ class Formulation:
         best, gain, bound, seen = None, -np.inf, np.inf, set()
         floor = max(np.abs(each).max() for each in gains.values()) / 100
         while True:
-            picked = self._highs(gains, limits, self.blocks["held"])
+            picked = self._highs(gains, limits, self.blocks["held"], self.deadline)
             bound = min(bound, picked.bound)
             if picked.values is None:
                 yield Outcome(best, bound)
@@ -119,34 +123,38 @@ class Formulation:
                 return
             seen.add(held.tobytes())
 
-    def _relaxed(self, gains: dict[str, Any], limits: list[Rows]) -> Answer:
-        return self._tightened(gains, limits, self.blocks["held"]._replace(whole=False), COARSE)
+    def _relaxed(self, gains: Gains, limits: list[Rows]) -> Answer:
+        in_part = self.blocks["held"]._replace(whole=False)
+        return self._tightened(gains, limits, in_part, COARSE, self.deadline)
 
-    def _weighed(self, gains: dict[str, Any], limits: list[Rows], held: np.ndarray) -> Answer:
+    def _weighed(self, gains: Gains, limits: list[Rows], held: np.ndarray) -> Answer:
         """The best weights for some assets. Only the tangents that hold them in place are kept."""
         counts = [len(norm.points) for norm in self.norms]
-        answer = self._tightened(gains, limits, Block(len(held), held, held), FINE)
+        fixed = Block(len(held), held, held)
+        answer = self._tightened(gains, limits, fixed, FINE, self.deadline + WEIGHING_SECONDS)
         if answer.values is not None:
             for norm, count in zip(self.norms, counts, strict=True):
                 norm.prune(answer.values, count)
         return answer
 
     def _tightened(
-        self, gains: dict[str, Any], limits: list[Rows], held: Block, tolerance: float
+        self, gains: Gains, limits: list[Rows], held: Block, tolerance: float, deadline: float
     ) -> Answer:
         """The answer of a linear program, once its tangents describe each norm well enough."""
+        answer = self._highs(gains, limits, held, deadline)
         for _ in range(MOST_ROUNDS):
-            answer = self._highs(gains, limits, held)
-            if answer.values is None or time.monotonic() > self.deadline + 2:
+            values = answer.values
+            if values is None or not sum(norm.tighten(values, tolerance) for norm in self.norms):
                 break
-            if not sum(norm.tighten(answer.values, tolerance) for norm in self.norms):
+            tighter = self._highs(gains, limits, held, deadline)
+            if tighter.bound == np.inf:  # out of time, and the last bound still holds
                 break
+            answer = tighter
         return answer
 
-    def _highs(self, gains: dict[str, Any], limits: list[Rows], held: Block) -> Answer:
-        seconds = max(self.deadline - time.monotonic(), 0.01 if held.whole else 1.0)
+    def _highs(self, gains: Gains, limits: list[Rows], held: Block, deadline: float) -> Answer:
         limits = limits + [norm.tangents() for norm in self.norms]
-        return maximum(self.blocks | {"held": held}, limits, gains, seconds, self.gap / 10)
+        return maximum(self.blocks | {"held": held}, limits, gains, deadline, self.gap / 10)
 
     def _audited(self, answer: Answer, held: np.ndarray) -> Portfolio | None:
         if answer.values is None:

@@ -1,19 +1,16 @@
 """A mixed-integer linear program in named blocks of variables, and HiGHS's answer to it."""
 
-import ctypes
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import optimize, sparse
+from scipy import sparse
+
+from jaxclsim.solvers.exact import highs
 
 # HiGHS's tolerances are absolute, about 1e-6. Scaling up makes them negligible.
 OBJECTIVE_SCALE = 1e3
-_SOLVED, _TIMED_OUT, _INFEASIBLE = 0, 1, 2
 
 
 class Block(NamedTuple):
@@ -41,63 +38,53 @@ class Answer(NamedTuple):
 
 
 def rows(least: Any, most: Any, **matrices: Any) -> Rows:
-    return Rows(least, most, {name: sparse.csr_array(each) for name, each in matrices.items()})
+    return Rows(least, most, {name: sparse.coo_array(each) for name, each in matrices.items()})
 
 
 def maximum(
-    blocks: dict[str, Block], limits: list[Rows], gains: dict[str, Any], seconds: float, gap: float
+    blocks: dict[str, Block], limits: list[Rows], gains: dict[str, Any], deadline: float, gap: float
 ) -> Answer:
-    """The highest Σ `gains[name] @ name`, or the best found in so many seconds."""
-
-    def joined(parts: Any) -> Float[np.ndarray, " variables"]:
-        pairs = zip(parts, blocks.values(), strict=True)
-        return np.concatenate([np.broadcast_to(a, block.size) for a, block in pairs], dtype=float)
-
-    def constraint(least: Any, most: Any, matrices: dict[str, Any]) -> optimize.LinearConstraint:
-        height = next(iter(matrices.values())).shape[0]
-        parts = [sparse.csr_array(matrices.get(k, (height, b.size))) for k, b in blocks.items()]
-        return optimize.LinearConstraint(sparse.hstack(parts), least, most)
-
-    gain = joined(gains.get(name, 0) for name in blocks)
-    scale = OBJECTIVE_SCALE / (np.abs(gain).max() or 1)
+    """The highest Σ `gains[name] @ name`, or the best found by a deadline in `time.monotonic`."""
     sizes, least, most, whole = zip(*blocks.values(), strict=True)
-    constraints = [constraint(*each) for each in limits]
-    # Presolve has called feasible programs infeasible, so that verdict is checked without it.
-    for presolve in (True, False):
-        with silenced():
-            result = optimize.milp(
-                -scale * gain,
-                constraints=constraints,
-                integrality=joined(whole),
-                bounds=optimize.Bounds(joined(least), joined(most)),
-                options={"time_limit": seconds, "mip_rel_gap": gap, "presolve": presolve},
-            )
-        if result.status in (_SOLVED, _TIMED_OUT):
-            break
-    if result.status == _INFEASIBLE:
-        return Answer(None, -np.inf, -np.inf)
-    if any(whole):
-        lowest = result.mip_dual_bound if result.status in (_SOLVED, _TIMED_OUT) else None
-    else:
-        lowest = result.fun if result.status == _SOLVED else None
-    bound = np.inf if lowest is None else -lowest / scale
-    if result.x is None:
-        return Answer(None, -np.inf, bound)
-    values = dict(zip(blocks, np.split(result.x, np.cumsum(sizes)[:-1]), strict=True))
-    return Answer(values, gain @ result.x, bound)
+    row_least, row_most, matrices = zip(*limits, strict=True)
+    heights = [next(iter(each.values())).shape[0] for each in matrices]
+    matrix = _stacked(matrices, heights, dict(zip(blocks, sizes, strict=True)))
+    gain = _joined([gains.get(name, 0) for name in blocks], sizes)
+    scale = OBJECTIVE_SCALE / (np.abs(gain).max() or 1)
+    program = highs.Program(
+        costs=-scale * gain,
+        least=_joined(least, sizes),
+        most=_joined(most, sizes),
+        whole=_joined(whole, sizes).astype(np.int32),
+        row_least=_joined(row_least, heights),
+        row_most=_joined(row_most, heights),
+        row_starts=matrix.indptr,
+        columns=matrix.indices,
+        entries=matrix.data,
+        gap=gap,
+    )
+    found, lowest, _ = highs.minimise(program, deadline)
+    if found is None:
+        return Answer(None, -np.inf, -lowest / scale)
+    values = dict(zip(blocks, np.split(found, np.cumsum(sizes)[:-1]), strict=True))
+    return Answer(values, gain @ found, -lowest / scale)
 
 
-@contextmanager
-def silenced() -> Iterator[None]:
-    """HiGHS prints debugging lines straight to the C library's stdout, whatever it is told."""
-    sys.stdout.flush()
-    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(sink, 1)
-    try:
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(sink)
+def _joined(parts: Sequence[Any], sizes: Sequence[int]) -> Float[np.ndarray, " total"]:
+    pairs = zip(parts, sizes, strict=True)
+    return np.concatenate([np.broadcast_to(part, size) for part, size in pairs], dtype=float)
+
+
+def _stacked(
+    matrices: Sequence[dict[str, Any]], heights: Sequence[int], widths: dict[str, int]
+) -> sparse.csr_array:
+    """One matrix from rows of named blocks. A block that a row does not name is 0."""
+    tops = np.cumsum([0, *heights])
+    lefts = dict(zip(widths, np.cumsum([0, *widths.values()]), strict=False))
+    parts = [
+        (block.data, top + block.row, lefts[name] + block.col)
+        for top, named in zip(tops, matrices, strict=False)
+        for name, block in named.items()
+    ]
+    entries, *places = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((entries, places), (tops[-1], sum(widths.values())), float)

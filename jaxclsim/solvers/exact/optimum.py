@@ -46,7 +46,7 @@ def solve_reduced(run: Reduced, time_limit: float) -> Solution:
     model = Formulation(instance, time.monotonic() + time_limit, wanted)
     best, bound = _best_feasible(model)
     feasible = best is not None
-    best = best or _closest(model)
+    best = best or (_closest(model) if model.has_time() else None)
     weights = np.zeros_like(problem.expected_returns) if best is None else best.weights
     value = np.float64(0 if best is None else best.objective)
     gap = relative_gap(value, bound, problem.expected_returns) if feasible else np.inf

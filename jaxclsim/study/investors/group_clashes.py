@@ -1,5 +1,6 @@
 """Which of an investor's rules on groups and single assets clash with their other limits."""
 
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -187,7 +188,7 @@ def _can_hold_overlapping(groups: list[Total], limits: Holdings) -> bool:
         rows(limits.min_assets, limits.max_assets or np.inf, counts=total),
         rows(floors - ROUNDING, caps + ROUNDING, weights=classes[3:]),
     ]
-    return maximum(blocks, limited, {}, _SECONDS, 0).bound > -np.inf
+    return maximum(blocks, limited, {}, time.monotonic() + _SECONDS, 0).bound > -np.inf
 
 
 def _span(values: np.ndarray) -> str:
