@@ -24,7 +24,7 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def unguarded(name: str) -> str:
+def strip_text_guard(name: str) -> str:
     """0700 for '0700 and ="0700", which is how exports keep a spreadsheet from dropping zeros.
 
     Also 14593 for 14593.0, a code that was stored as a float.
@@ -33,7 +33,7 @@ def unguarded(name: str) -> str:
     return guarded[1] or guarded[2] or guarded[3] if guarded else name
 
 
-def spelling(name: str) -> str:
+def normalize_name(name: str) -> str:
     """What two ways of typing one name share: letter case and Unicode forms do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
@@ -70,12 +70,12 @@ def words(*topics: str) -> list[str]:
     return [word for topic in topics for entry in entries for word in entry.get(topic, ())]
 
 
-def follows(label: str | None, convention: str) -> bool:
+def has_convention(label: str | None, convention: str) -> bool:
     """Whether a vendor lists the label under a convention, such as 'midpoint'."""
     return any(key(label or "") in entry.get(convention, ()) for entry in VENDORS.values())
 
 
-def rate_of(label: str) -> tuple[str, int] | None:
+def published_rate(label: str) -> tuple[str, int] | None:
     """For a published interest rate, 'yearly' or 'period', and the decimals that it has."""
     for entry in VENDORS.values():
         for span in ("yearly", "period"):
@@ -90,7 +90,7 @@ def preferred_to(label: str) -> list[str]:
     return next((order[: order.index(key(label))] for order in orders if key(label) in order), [])
 
 
-def wordy_role(field: str | None) -> str | None:
+def role_of_long_label(field: str | None) -> str | None:
     """The role of a longer label, such as 'Adj Close (splits and dividends)', among fields."""
     word = key(field or "")
     if re.search("open|high|low|prev|factor|ratio|time|date|chg|change|vol|ret", word):

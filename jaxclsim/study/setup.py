@@ -170,7 +170,7 @@ def _without_notes(table: Any, notes: list[str], label: str = "") -> Any:
     # pandas copies `attrs` at every step, and these notes belong in the record.
     # Warnings are written again once it is known which dates are used.
     notes += [label + note for note in table.attrs.get("notes", []) if not is_warning(note)]
-    table = undated.with_stand_ins(table).copy(deep=False)
+    table = undated.with_placeholder_dates(table).copy(deep=False)
     table.attrs = {}
     return table
 

@@ -16,9 +16,9 @@ _FRIDAY, _SUNDAY = 4, 6
 # An exchange's holidays take less than this share of its dates; an illiquid share lacks more.
 _HOLIDAY_SHARE = 0.1
 # So many separate gaps show that an asset keeps a calendar of its own.
-_RECURRING = 3
+_MIN_RECURRING_GAPS = 3
 # Scattered gaps in many assets would leave no date, so no more than this share is skipped.
-_MOST_SKIPPED = 1 / 3
+_MAX_SKIPPED_SHARE = 1 / 3
 
 
 def weekday_counts(days: Days, quoted: Quoted) -> Int[np.ndarray, "7 assets"]:
@@ -27,15 +27,15 @@ def weekday_counts(days: Days, quoted: Quoted) -> Int[np.ndarray, "7 assets"]:
     return np.stack([quoted[names == weekday].sum(axis=0) for weekday in range(7)])
 
 
-def rest_days(counts: Int[np.ndarray, "7 assets"]) -> Bool[np.ndarray, " 7"]:
+def weekend_days(counts: Int[np.ndarray, "7 assets"]) -> Bool[np.ndarray, " 7"]:
     """The days of the week that are the weekend of any of the assets, from `weekday_counts`."""
-    rests = 2 * counts < counts.max(axis=0)
-    rests[:_FRIDAY] = False
-    rests[_FRIDAY] &= ~rests[_SUNDAY]
-    return rests.any(axis=1)
+    is_weekend = 2 * counts < counts.max(axis=0)
+    is_weekend[:_FRIDAY] = False
+    is_weekend[_FRIDAY] &= ~is_weekend[_SUNDAY]
+    return is_weekend.any(axis=1)
 
 
-def busy_dates(quoted: Quoted, begun: Quoted) -> Dates:
+def majority_dates(quoted: Quoted, begun: Quoted) -> Dates:
     """Those on which at least half of the listed assets have a price."""
     last = len(quoted) - 1 - quoted[::-1].argmax(axis=0)
     listed = begun & quoted.any(axis=0) & (np.arange(len(quoted))[:, None] <= last)
@@ -46,11 +46,11 @@ def busy_dates(quoted: Quoted, begun: Quoted) -> Dates:
 def usual_dates(days: Days, quoted: Quoted) -> Dates:
     """The busy dates on which no asset has its weekend."""
     begun = np.maximum.accumulate(quoted)
-    usual = busy_dates(quoted, begun)
+    usual = majority_dates(quoted, begun)
     partial = usual & (weekdays(days) >= _FRIDAY) & (begun & ~quoted).any(axis=1)
     if not partial.any() or usual.sum() < 2 or period_name(days[usual]) != "day":
         return usual
-    return usual & ~(partial & rest_days(weekday_counts(days, quoted))[weekdays(days)])
+    return usual & ~(partial & weekend_days(weekday_counts(days, quoted))[weekdays(days)])
 
 
 def shared_dates(days: Days, quoted: Quoted) -> Dates:
@@ -64,9 +64,11 @@ def shared_dates(days: Days, quoted: Quoted) -> Dates:
     unusual = quoted[~usual]
     apart = (unusual != (2 * unusual.sum(axis=1, keepdims=True) > quoted.shape[1])).any(axis=0)
     gaps = (lacking[1:] & ~lacking[:-1]).sum(axis=0)
-    foreign = (apart | (gaps >= _RECURRING)) & (lacking.mean(axis=0) <= _HOLIDAY_SHARE)
-    for holidays in (closed | lacking[:, foreign].any(axis=1), closed):
-        if holidays.mean() <= _MOST_SKIPPED and (~holidays).sum() > 2:
+    has_own_calendar = (apart | (gaps >= _MIN_RECURRING_GAPS)) & (
+        lacking.mean(axis=0) <= _HOLIDAY_SHARE
+    )
+    for holidays in (closed | lacking[:, has_own_calendar].any(axis=1), closed):
+        if holidays.mean() <= _MAX_SKIPPED_SHARE and (~holidays).sum() > 2:
             usual[usual] = ~holidays
             break
     return usual

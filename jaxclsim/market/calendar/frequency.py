@@ -26,17 +26,17 @@ _PERIODS = (
 )
 _TRADING_DAYS = {6: 302, 7: 365}
 _MONTHS = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
-_YEAR = 365.25
+_DAYS_A_YEAR = 365.25
 # A last step shorter than this share of the usual one is a part of a period.
-_PART = 0.8
+_PARTIAL_SHARE = 0.8
 # Exchanges open on 240 to 261 days a year, which all pass for 252.
-_NEARLY = 0.05
+_COUNT_TOLERANCE = 0.05
 # So many steps of another length in a row are a change of spacing, and not a holiday.
-_RUN = 4
+_MIN_RUN = 4
 # A step of more than so many usual ones is nearer to two periods than to one.
-_SKIPS = 1.5
+_HOLE_FACTOR = 1.5
 # Holes are at most this share of the steps. A market open three days a week has a third long ones.
-_RARE = 0.3
+_MAX_HOLE_SHARE = 0.3
 
 # pandas' names for the periods that have a place on the calendar.
 SPANS = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
@@ -91,7 +91,7 @@ def periods_per_year(dates: Any) -> float:
 def _usual_count(days: Days, step: float) -> float:
     name = _name(step)
     if name == "period":
-        return _YEAR / step
+        return _DAYS_A_YEAR / step
     if name == "day":
         counts = np.bincount(weekdays(days)).tolist()
         return float(_TRADING_DAYS.get(sum(2 * count >= max(counts) for count in counts), 252))
@@ -104,19 +104,19 @@ def periods_in_a_year(dates: Any) -> float:
     steps, step = _steps(days), usual_step(days)
     usual, lengths = _usual_count(days, step), _lengths(steps, step)[~_holes(steps, step)]
     years = float(lengths.sum())
-    slack = _NEARLY * years + max(7 / _YEAR, 1 / usual)
+    slack = _COUNT_TOLERANCE * years + max(7 / _DAYS_A_YEAR, 1 / usual)
     return usual if abs(len(lengths) / usual - years) <= slack else len(lengths) / years
 
 
 def _holes(steps: Days, usual: float) -> Bool[np.ndarray, " periods"]:
     """The steps that skip periods. Long steps that are common, or come in a run, are a spacing."""
-    long = steps > (_LONG_WEEKEND if usual <= _LONG_WEEKEND else _SKIPS * usual)
+    long = steps > (_LONG_WEEKEND if usual <= _LONG_WEEKEND else _HOLE_FACTOR * usual)
     count = np.count_nonzero(long)
-    if count > max(_RARE * len(steps), 1):
+    if count > max(_MAX_HOLE_SHARE * len(steps), 1):
         return np.zeros_like(long)
-    if count >= _RUN:
-        run = np.ones(_RUN)
-        long &= np.convolve(np.convolve(long, run, "valid") == _RUN, run) == 0
+    if count >= _MIN_RUN:
+        run = np.ones(_MIN_RUN)
+        long &= np.convolve(np.convolve(long, run, "valid") == _MIN_RUN, run) == 0
     return long
 
 
@@ -139,24 +139,24 @@ def period_lengths(dates: Any, close_holes: bool = False) -> Float[np.ndarray, "
 
 
 def _lengths(steps: Days, usual: float) -> Float[np.ndarray, " periods"]:
-    lengths, daily = steps / _YEAR, steps <= _LONG_WEEKEND
+    lengths, daily = steps / _DAYS_A_YEAR, steps <= _LONG_WEEKEND
     if count := np.count_nonzero(daily):
         lengths[daily] = lengths[daily].sum() / count
     for _, low, high, per_year in _PERIODS[1:]:
         if low <= usual <= high:
             whole = (low <= steps) & (steps <= high)
-            whole[-1] &= not _ends_in_a_part(steps, usual)
+            whole[-1] &= not _ends_in_partial_period(steps, usual)
             lengths[whole] = 1 / per_year
     return lengths
 
 
-def ends_in_a_part(dates: Any) -> bool:
+def ends_in_partial_period(dates: Any) -> bool:
     """Whether the last step is only a part of a week, a month or a longer period."""
-    return len(dates) > 2 and _ends_in_a_part(_steps(dates), usual_step(dates))
+    return len(dates) > 2 and _ends_in_partial_period(_steps(dates), usual_step(dates))
 
 
-def _ends_in_a_part(steps: Days, usual: float) -> bool:
-    return len(steps) > 1 and usual > _LONG_WEEKEND and bool(steps[-1] < _PART * usual)
+def _ends_in_partial_period(steps: Days, usual: float) -> bool:
+    return len(steps) > 1 and usual > _LONG_WEEKEND and bool(steps[-1] < _PARTIAL_SHARE * usual)
 
 
 def spacing_notes(dates: pd.DatetimeIndex, where: str, remedy: str = "") -> list[str]:
@@ -164,14 +164,14 @@ def spacing_notes(dates: pd.DatetimeIndex, where: str, remedy: str = "") -> list
     steps, runs, row = _steps(dates), list[tuple[str, int]](), 0
     for name, alike in groupby(map(_name, steps)):
         length = len(list(alike))
-        if length >= _RUN and name != "period" and (not runs or runs[-1][0] != name):
+        if length >= _MIN_RUN and name != "period" and (not runs or runs[-1][0] != name):
             runs.append((name, row))
         row += length
     notes = [
         f"In {where} the spacing changes from {before}s to {after}s on {day(dates[row])}. {remedy}"
         for (before, _), (after, row) in pairwise(runs[:4])
     ]
-    if not notes and ends_in_a_part(dates):
+    if not notes and ends_in_partial_period(dates):
         notes.append(
             f"The last period of {where}, to {day(dates[-1])}, is only a part of a "
             f"{period_name(dates)}: {counted(int(steps[-1]), 'day')}. "

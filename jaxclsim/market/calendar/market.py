@@ -110,10 +110,10 @@ def build_market(
     members: Members | None = None,
 ) -> Market:
     """The market of checked tables. `volumes` and `members` are in the order of the assets."""
-    prices = undated.with_stand_ins(prices)
+    prices = undated.with_placeholder_dates(prices)
     period = undated.period_of(prices.index[0])
-    beside = {"benchmark": benchmark, "risk_free": risk_free, "volumes": volumes}
-    undated.check_beside(prices.index, beside, has_members=members is not None)
+    side = {"benchmark": benchmark, "risk_free": risk_free, "volumes": volumes}
+    undated.check_side_series(prices.index, side, has_members=members is not None)
     parse = partial(undated.parse_number, period=period) if period else parse_day
     start, split = parse(start, "data.start"), parse(split, "data.split")
     end = parse(end, "data.end", last=True)
@@ -124,9 +124,9 @@ def build_market(
     growth = np.ones(carried.shape)
     np.divide(carried[1:], carried[:-1], out=growth[1:], where=carried[:-1] > 0)
     days = (prices.index - prices.index[0]).days.to_numpy(np.int32)[:, None]
-    silence = np.where(carried > 0, days - np.maximum.accumulate(days * quoted), NEVER)
+    days_since_price = np.where(carried > 0, days - np.maximum.accumulate(days * quoted), NEVER)
     dates, series = (start, split, end), (benchmark, risk_free, volumes, members)
-    return Market(prices, growth, quoted, silence, *dates, *series)
+    return Market(prices, growth, quoted, days_since_price, *dates, *series)
 
 
 def parse_day(value: Any, key: str, last: bool = False) -> pd.Timestamp | None:

@@ -10,7 +10,7 @@ from jaxtyping import Int
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar import undated
-from jaxclsim.market.calendar.closures import busy_dates, rest_days, weekday_counts
+from jaxclsim.market.calendar.closures import majority_dates, weekday_counts, weekend_days
 from jaxclsim.market.calendar.frequency import SPANS, periods_per_year, weekdays
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows
 from jaxclsim.market.calendar.sessions import Sessions
@@ -19,9 +19,9 @@ from jaxclsim.market.calendar.window import (
     MIN_RETURNS,
     OPENING_HOLIDAY,
     Fit,
+    first_price_rows,
     gap_limit,
     have_stopped,
-    listings,
     members_before,
     shared_rows,
     usual_rows,
@@ -120,24 +120,24 @@ class _Fits:
         market, least = self.market, 1 - MAX_MISSING_SHARE
         new, self._counted = slice(self._counted, row + 1), row + 1
         self._counts += weekday_counts(market.days[new], market.quoted[new])
-        seasoned = self._counts.sum(axis=0) > least * self.window
-        candidates = pace = (
-            seasoned & market.members_on(row) & (market.days_since_price[row] < NEVER)
+        has_history = self._counts.sum(axis=0) > least * self.window
+        candidates = calendar_assets = (
+            has_history & market.members_on(row) & (market.days_since_price[row] < NEVER)
         )
         # The window is counted on the calendar of the assets that turn out to fill it.
-        while pace.sum() >= 2:
-            rows = self._latest_rows(pace, row)[-self.window - 1 :]
+        while calendar_assets.sum() >= 2:
+            rows = self._latest_rows(calendar_assets, row)[-self.window - 1 :]
             filled = (market.days_since_price[rows[0]] < NEVER) & (
                 market.quoted[rows].mean(axis=0) >= least
             )
             assets = candidates & filled & ~have_stopped(market, rows)
-            if (pace & ~assets).any():
-                pace = pace & assets
+            if (calendar_assets & ~assets).any():
+                calendar_assets = calendar_assets & assets
             elif len(rows) <= self.window:
                 break
             else:
                 # Nothing is back-filled, so a growing window starts with its youngest asset.
-                first = listings(market, row)[assets].max() if self.growing else rows[0]
+                first = first_price_rows(market, row)[assets].max() if self.growing else rows[0]
                 fit = Fit(shared_rows(market, assets, first, row), assets)
                 return fit if len(fit.rows) > MIN_RETURNS else None
         return None
@@ -150,9 +150,9 @@ class _Fits:
             rows, quoted = np.arange(first, row + 1), market.quoted[first : row + 1, assets]
             if not quoted.all():
                 begun = rows[:, None] >= self._first_quotes[assets]
-                busy = busy_dates(quoted, begun)
+                busy = majority_dates(quoted, begun)
                 partial = market.days[rows[busy & (begun & ~quoted).any(axis=1)]]
-                if rest_days(self._counts[:, assets])[weekdays(partial)].any():
+                if weekend_days(self._counts[:, assets])[weekdays(partial)].any():
                     # Weekends are skipped only in daily data, which the whole history must show.
                     return usual_rows(market, assets, market.first_row, row)
                 rows = rows[busy]
@@ -211,21 +211,21 @@ def _oldest_rows(market: Market, stop: int) -> Rows:
     alive = pool & ~have_stopped(market, usual_rows(market, pool, start, last))
     if market.split is not None and alive.sum() >= 2:
         pool = alive
-    listed = listings(market, last)
-    founded = market.dates[np.sort(listed[pool])[1]]
-    oldest = pool & (market.dates[listed] <= founded + OPENING_HOLIDAY)
+    listed = first_price_rows(market, last)
+    second_listing = market.dates[np.sort(listed[pool])[1]]
+    oldest = pool & (market.dates[listed] <= second_listing + OPENING_HOLIDAY)
     rows = usual_rows(market, oldest, listed[oldest].max(), last)
     steady = oldest & (market.quoted[rows].mean(axis=0) >= 1 - MAX_MISSING_SHARE)
     oldest = steady if steady.sum() >= 2 else oldest
-    pace = oldest if (oldest & alive).any() else pool
-    return usual_rows(market, pace, listed[oldest].max(), last)
+    calendar_assets = oldest if (oldest & alive).any() else pool
+    return usual_rows(market, calendar_assets, listed[oldest].max(), last)
 
 
 def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit | None, Sessions]]:
     """Each decision's row and fit, and the calendar of the latest fit that there is."""
     market = fits.market
-    everyone = np.arange(len(market.dates))
-    found = fits.first_of(everyone[row:]) if market.split is None else (row, fits.on(row))
+    all_rows = np.arange(len(market.dates))
+    found = fits.first_of(all_rows[row:]) if market.split is None else (row, fits.on(row))
     if found is None or found[1] is None:
         raise InputError(too_few_assets(market, row, fits.window))
     row, calendar = found[0], Sessions(market, *found[1])
@@ -234,8 +234,8 @@ def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit |
     while True:
         if (close := _next_close(calendar, row, spans)) is not None:
             row, fit = close, fits.on(close)
-        elif heirs := fits.first_of(_closes(everyone[max(row, calendar.last) + 1 :], spans)):
-            row, fit = heirs
+        elif next_fit := fits.first_of(_closes(all_rows[max(row, calendar.last) + 1 :], spans)):
+            row, fit = next_fit
         else:
             return
         calendar = Sessions(market, *fit) if fit else calendar

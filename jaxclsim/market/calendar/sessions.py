@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool
 
-from jaxclsim.market.calendar.closures import is_closure, rest_days, weekday_counts
+from jaxclsim.market.calendar.closures import is_closure, weekday_counts, weekend_days
 from jaxclsim.market.calendar.frequency import LONGEST_CLOSURE, period_name, weekdays
 from jaxclsim.market.calendar.market import Assets, Market, Rows
 
 # A trade waits so many days for a market that is closed.
-_PATIENCE = 7
+_MAX_WAIT_DAYS = 7
 # The first look ahead takes in a month of days, and each further one twice as many rows.
-_FIRST_LOOK = 32
+_FIRST_LOOKAHEAD_ROWS = 32
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,14 @@ class Sessions:
         if quoted.all() or not self._is_daily:
             return rows
         lacking = ~quoted & (market.days_since_price[start:stop, self.assets] <= LONGEST_CLOSURE)
-        weekend = self._rests[weekdays(market.days[rows])] & lacking.any(axis=1)[rows - start]
+        weekend = (
+            self._weekend_days[weekdays(market.days[rows])] & lacking.any(axis=1)[rows - start]
+        )
         return rows[~weekend | (rows == self.last)]
 
     def ahead(self, row: int) -> Iterator[tuple[Rows, Rows]]:
         """The open rows after this one, and those of them that are tradable, ever further ahead."""
-        length = _FIRST_LOOK
+        length = _FIRST_LOOKAHEAD_ROWS
         while True:
             rows = self.open_rows(row + 1, row + 1 + length)
             yield rows, self._tradable(rows)
@@ -59,15 +61,17 @@ class Sessions:
         silence = self.market.days_since_price[rows][:, self.assets]
         if not silence.any() or not self._is_daily:
             return rows
-        lately = silence <= _PATIENCE
-        return rows[~is_closure((lately & (silence > 0)).sum(axis=1), lately.sum(axis=1))]
+        recently_priced = silence <= _MAX_WAIT_DAYS
+        return rows[
+            ~is_closure((recently_priced & (silence > 0)).sum(axis=1), recently_priced.sum(axis=1))
+        ]
 
     @cached_property
     def _is_daily(self) -> bool:
         return period_name(self.market.days[self.fitted]) == "day"
 
     @cached_property
-    def _rests(self) -> Bool[np.ndarray, " 7"]:
+    def _weekend_days(self) -> Bool[np.ndarray, " 7"]:
         known = slice(self.fitted[0], self.fitted[-1] + 1)
         quoted = self.market.quoted[known, self.assets]
-        return rest_days(weekday_counts(self.market.days[known], quoted))
+        return weekend_days(weekday_counts(self.market.days[known], quoted))

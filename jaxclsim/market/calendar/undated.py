@@ -24,7 +24,7 @@ _ERAS = {
 }
 PERIODS = tuple(_ERAS)
 # Period 1 opens the third year, which leaves room for a table that counts from 0.
-_LEAD = 2
+_LEAD_YEARS = 2
 
 
 @cache
@@ -42,9 +42,9 @@ def _calendar(period: str) -> np.ndarray:
     return months.ravel().astype("datetime64[D]") - np.timedelta64(1, "D")
 
 
-def stand_ins(numbers: Any, period: str) -> np.ndarray:
+def placeholder_dates(numbers: Any, period: str) -> np.ndarray:
     """The days that stand for the periods with these numbers."""
-    calendar, lead = _calendar(period), _LEAD * _ERAS[period][2] - 1
+    calendar, lead = _calendar(period), _LEAD_YEARS * _ERAS[period][2] - 1
     numbers = np.asarray(numbers, np.int64)
     if (outside := (numbers < -1) | (numbers + lead >= len(calendar))).any():
         raise InputError(
@@ -68,7 +68,7 @@ def numbered(dates: Any) -> Any:
     if (period := period_of(days[0])) is None:
         return dates
     places = _calendar(period).searchsorted(days.to_numpy().astype("datetime64[D]"), "right")
-    return pd.Index(places - _LEAD * _ERAS[period][2], name="period")
+    return pd.Index(places - _LEAD_YEARS * _ERAS[period][2], name="period")
 
 
 def number(date: Any) -> int | None:
@@ -89,11 +89,11 @@ def stated_period(table: Labelled) -> str | None:
     return table.attrs.get("period") if table.index.dtype.kind in "iu" else None
 
 
-def with_stand_ins(table: Labelled) -> Labelled:
+def with_placeholder_dates(table: Labelled) -> Labelled:
     """The inverse of `with_numbers`."""
     if (period := stated_period(table)) is None:
         return table
-    dates = pd.DatetimeIndex(stand_ins(table.index, period), name="date")
+    dates = pd.DatetimeIndex(placeholder_dates(table.index, period), name="date")
     return table.set_axis(dates.as_unit("us"))
 
 
@@ -117,10 +117,10 @@ def parse_number(value: Any, key: str, last: bool = False, *, period: str) -> pd
             f"{key} is {value!r}, but the prices have no dates. Give the number of a {period}, as "
             f"in {key}=100."
         )
-    return pd.Timestamp(stand_ins([int(value)], period)[0])
+    return pd.Timestamp(placeholder_dates([int(value)], period)[0])
 
 
-def check_beside(dates: pd.Index, series: dict[str, Any], has_members: bool) -> None:
+def check_side_series(dates: pd.Index, series: dict[str, Any], has_members: bool) -> None:
     """Refuse the series, by their keys in `data`, whose rows cannot be matched to the prices'."""
     period = period_of(dates[0])
     if period and has_members:

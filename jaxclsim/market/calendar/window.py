@@ -26,7 +26,7 @@ MAX_GAP_PERIODS = 2
 # Weekly prices among daily ones lack 80% of the dates.
 MAX_MISSING_SHARE = 0.4
 OPENING_HOLIDAY = pd.Timedelta(days=4)
-_NAMED = 50
+_MAX_LISTED = 50
 
 _KEEP = ", with the setting that would keep each"
 _CAUSES = {
@@ -81,7 +81,7 @@ def select_window(market: Market) -> Window:
     if assets.any():
         assets, limit = _without_gaps(market, assets, first, last, left_out)
     reasons = [
-        f"Left out {_CAUSES[cause].format(limit=limit)}: {listing(names, _NAMED)}."
+        f"Left out {_CAUSES[cause].format(limit=limit)}: {listing(names, _MAX_LISTED)}."
         for cause, names in left_out.items()
         if names
     ]
@@ -129,8 +129,10 @@ def gap_limit(dates: Days) -> tuple[int, float]:
 def have_stopped(market: Market, rows: Rows) -> Assets:
     """The assets whose last price is more than a holiday before the last of these rows."""
     missing, days = gap_limit(market.days[rows])
-    silence = market.days_since_price[rows[-1]]
-    return (silence == NEVER) | ((silence > days) & ~market.quoted[rows[-missing - 1 :]].any(0))
+    days_since_price = market.days_since_price[rows[-1]]
+    return (days_since_price == NEVER) | (
+        (days_since_price > days) & ~market.quoted[rows[-missing - 1 :]].any(0)
+    )
 
 
 def gap_notes(market: Market, fit: Fit) -> list[str]:
@@ -162,7 +164,7 @@ def _check_length(market: Market, dates: int) -> None:
         )
 
 
-def listings(market: Market, last: int) -> Rows:
+def first_price_rows(market: Market, last: int) -> Rows:
     """Each asset's first row with a price, which a holiday may carry over `data.start`."""
     first = market.first_row
     _, days = gap_limit(market.days[first : last + 1])
@@ -178,7 +180,10 @@ def _span(
     stop = len(dates) if market.split is None else int(dates.searchsorted(market.split))
     _check_length(market, max(stop - first, 0))
     present = market.quoted[first:stop].any(axis=0)
-    listed, ends = listings(market, stop - 1), stop - 1 - market.quoted[:stop][::-1].argmax(axis=0)
+    listed, ends = (
+        first_price_rows(market, stop - 1),
+        stop - 1 - market.quoted[:stop][::-1].argmax(axis=0),
+    )
     pool = present & members_before(market, stop)
     left_out["absent"] += list(market.assets[~present])
     left_out["outside"] += list(market.assets[present & ~pool])
@@ -248,7 +253,7 @@ def _without_gaps(
 
 def _opening(market: Market, assets: Assets, last: int, notes: list[str]) -> int:
     """The first row on which all of the assets have a price."""
-    listed, dates, first = listings(market, last), market.dates, market.first_row
+    listed, dates, first = first_price_rows(market, last), market.dates, market.first_row
     opening = int(listed[assets].max())
     if dates[opening] > dates[first] + OPENING_HOLIDAY:
         notes.append(

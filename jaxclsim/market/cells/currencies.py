@@ -52,14 +52,20 @@ def currencies(
 
 def several_currencies(stated: Mapping[str, str], assets: Iterable[str]) -> str | None:
     """A sentence on which of these assets are in which currency, if there is more than one."""
-    holders: dict[str, list[str]] = {}
+    assets_by_currency: dict[str, list[str]] = {}
     for asset in dict.fromkeys(assets):
         if asset in stated:
-            holders.setdefault(stated[asset], []).append(asset)
-    if sum(not set(_SHARED_SIGNS.get(name, ())) & set(holders) for name in holders) < 2:
+            assets_by_currency.setdefault(stated[asset], []).append(asset)
+    if (
+        sum(
+            not set(_SHARED_SIGNS.get(name, ())) & set(assets_by_currency)
+            for name in assets_by_currency
+        )
+        < 2
+    ):
         return None
-    each = "; ".join(f"{listing(names, 3)} in {name}" for name, names in holders.items())
-    pence = " (GBp is pence, and GBP pounds)" if {"GBp", "GBP"} <= set(holders) else ""
+    each = "; ".join(f"{listing(names, 3)} in {name}" for name, names in assets_by_currency.items())
+    pence = " (GBp is pence, and GBP pounds)" if {"GBp", "GBP"} <= set(assets_by_currency) else ""
     return f"The prices are in several currencies{pence}: {each}."
 
 

@@ -60,7 +60,7 @@ _UNIX_EPOCH = datetime.date(1970, 1, 1)
 _MINGUO_ERA = 1911
 
 
-class Shape(NamedTuple):
+class ParsedDate(NamedTuple):
     """`parts` are (year, month, day), where day 0 is the month's end; under 'open' as written.
 
     The kinds: 'day', 'month' and 'year' are certain; 'open' is three numbers such as 01/02/03;
@@ -71,20 +71,20 @@ class Shape(NamedTuple):
     parts: tuple[int, int, int]
 
 
-def _months() -> dict[str, int]:
-    meanings: dict[str, set[int]] = {}
+def _month_prefixes() -> dict[str, int]:
+    months_by_prefix: dict[str, set[int]] = {}
     for month, names in enumerate(_MONTH_NAMES, 1):
         for name in fold(names).split():
             for length in range(3, len(name) + 1):
-                meanings.setdefault(name[:length], set()).add(month)
-    return {word: min(months) for word, months in meanings.items() if len(months) == 1}
+                months_by_prefix.setdefault(name[:length], set()).add(month)
+    return {word: min(months) for word, months in months_by_prefix.items() if len(months) == 1}
 
 
-_MONTHS = _months()
+_MONTHS = _month_prefixes()
 
 
 @lru_cache(maxsize=2**16)
-def shape(cell: str) -> Shape | None:
+def parse_date(cell: str) -> ParsedDate | None:
     """The parts of a date that no price could be mistaken for. They need not be a real day."""
     if match := _ISO.fullmatch(cell):  # by far the most common, and it needs no cleaning
         return _from_numbers(match[1], match[2], match[3], "-")
@@ -95,14 +95,14 @@ def shape(cell: str) -> Shape | None:
     if not text.isascii():
         text = re.sub(r"\s*-\s*", "-", _EAST_ASIAN.sub("-", text)).strip("- ")
     if match := _COMPACT.fullmatch(text):
-        return Shape("day", (int(match[1]), int(match[2]), int(match[3])))
+        return ParsedDate("day", (int(match[1]), int(match[2]), int(match[3])))
     if match := _QUARTER.fullmatch(text):
-        return Shape("month", (int(match[1] or match[4]), 3 * int(match[2] or match[3]), 0))
+        return ParsedDate("month", (int(match[1] or match[4]), 3 * int(match[2] or match[3]), 0))
     if match := _MONTH.fullmatch(text):
-        return Shape("month", (int(match[1] or match[4]), int(match[2] or match[3]), 0))
+        return ParsedDate("month", (int(match[1] or match[4]), int(match[2] or match[3]), 0))
     if match := _WEEK.fullmatch(text):
         try:
-            return _shape_of("day", datetime.date.fromisocalendar(int(match[1]), int(match[2]), 5))
+            return _from_date("day", datetime.date.fromisocalendar(int(match[1]), int(match[2]), 5))
         except ValueError:
             return None
     words = re.findall(r"[^\W\d_]+", text)
@@ -116,27 +116,27 @@ def shape(cell: str) -> Shape | None:
     return _from_month_name(months[-1], re.findall(r"\d+", text)) if months else None
 
 
-def _from_numbers(first: str, second: str, third: str, mark: str) -> Shape | None:
+def _from_numbers(first: str, second: str, third: str, mark: str) -> ParsedDate | None:
     parts = (int(first), int(second), int(third))
     if len(third) <= 2 and len(first) == 4:
-        return Shape("day", parts)
+        return ParsedDate("day", parts)
     if len(third) == 2 and len(first) == 3 and first[0] == "1" and mark == "/":
-        return Shape("day", (parts[0] + _MINGUO_ERA, parts[1], parts[2]))
-    return Shape("open", parts) if len(first) <= 2 and len(third) != 3 else None
+        return ParsedDate("day", (parts[0] + _MINGUO_ERA, parts[1], parts[2]))
+    return ParsedDate("ambiguous", parts) if len(first) <= 2 and len(third) != 3 else None
 
 
-def _from_month_name(month: int, numbers: list[str]) -> Shape | None:
+def _from_month_name(month: int, numbers: list[str]) -> ParsedDate | None:
     lengths = [len(number) for number in numbers]
     if lengths in ([4], [2]):
-        return Shape("month", (int(numbers[0]), month, 0))
+        return ParsedDate("month", (int(numbers[0]), month, 0))
     if lengths in ([4, 1], [4, 2]):
-        return Shape("day", (int(numbers[0]), month, int(numbers[1])))
+        return ParsedDate("day", (int(numbers[0]), month, int(numbers[1])))
     if lengths in ([1, 2], [2, 2], [1, 4], [2, 4]):
-        return Shape("day", (int(numbers[1]), month, int(numbers[0])))
+        return ParsedDate("day", (int(numbers[1]), month, int(numbers[0])))
     return None
 
 
-def number_shapes(cells: Sequence[str], from_1904: bool = False) -> list[Shape | None]:
+def parse_numeric_dates(cells: Sequence[str], from_1904: bool = False) -> list[ParsedDate | None]:
     """The dates that bare numbers stand for, in a column known to hold dates."""
     counts = np.array([float(cell) if _COUNT.fullmatch(cell) else np.nan for cell in cells])
     steps = np.abs(np.diff(counts[~np.isnan(counts)]))
@@ -146,16 +146,16 @@ def number_shapes(cells: Sequence[str], from_1904: bool = False) -> list[Shape |
         hours = steps / unit / 3600
         if np.median(hours) >= 23 and (hours % 1 == 0).mean() > 0.5:
             return [_unix(count / unit) for count in counts]
-    return [_number_shape(cell, _EXCEL_EPOCHS[from_1904]) for cell in cells]
+    return [_from_count(cell, _EXCEL_EPOCHS[from_1904]) for cell in cells]
 
 
-def _unix(seconds: float) -> Shape | None:
+def _unix(seconds: float) -> ParsedDate | None:
     if not abs(seconds) < _LAST_UNIX:
         return None
-    return _shape_of("unix", _UNIX_EPOCH + datetime.timedelta(days=seconds // 86_400))
+    return _from_date("unix", _UNIX_EPOCH + datetime.timedelta(days=seconds // 86_400))
 
 
-def _number_shape(cell: str, epoch: datetime.date) -> Shape | None:
+def _from_count(cell: str, epoch: datetime.date) -> ParsedDate | None:
     cell = unicodedata.normalize("NFKC", cell)  # digits are compared as text below
     match = re.fullmatch(r"(-?\d{1,19})(?:[.,](\d+)(e\+?\d\d?)?)?|\de\+\d\d?", cell)
     if not match:
@@ -164,19 +164,19 @@ def _number_shape(cell: str, epoch: datetime.date) -> Shape | None:
     digits = f"{value:.0f}" if "e" in cell else match[1]
     if len(digits) == 4 and 1800 <= value < 2200:
         month = int(match[2] or 0) if len(match[2] or "") == 2 else 0
-        return Shape("month" if month else "year", (int(digits), month or 12, 0))
+        return ParsedDate("month" if month else "year", (int(digits), month or 12, 0))
     if len(digits) == 6 and "18" <= digits[:2] <= "20" and "01" <= digits[4:] <= "12":
-        return Shape("month", (int(digits[:4]), int(digits[4:]), 0))
+        return ParsedDate("month", (int(digits[:4]), int(digits[4:]), 0))
     if (compact := _COMPACT.fullmatch(digits)) and int(compact[2]) <= 12:
-        return Shape("day", (int(compact[1]), int(compact[2]), int(compact[3])))
+        return ParsedDate("day", (int(compact[1]), int(compact[2]), int(compact[3])))
     if len(digits) == 6 or (len(digits) in (7, 8) and digits[-4:-2] in ("19", "20")):
         digits = digits.zfill(6 if len(digits) == 6 else 8)
-        return Shape("open", (int(digits[:2]), int(digits[2:4]), int(digits[4:])))
+        return ParsedDate("ambiguous", (int(digits[:2]), int(digits[2:4]), int(digits[4:])))
     if 10_000 <= value < 80_000:
-        return _shape_of("serial", epoch + datetime.timedelta(days=int(value + 1e-6)))
+        return _from_date("serial", epoch + datetime.timedelta(days=int(value + 1e-6)))
     units = [unit for unit in _UNIX_UNITS if 1e8 <= value / unit < _LAST_UNIX]
     return _unix(value / units[0]) if units else None
 
 
-def _shape_of(kind: str, date: datetime.date) -> Shape:
-    return Shape(kind, (date.year, date.month, date.day))
+def _from_date(kind: str, date: datetime.date) -> ParsedDate:
+    return ParsedDate(kind, (date.year, date.month, date.day))

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.cells.date_parts import Shape
+from jaxclsim.market.cells.date_parts import ParsedDate
 from jaxclsim.market.formatting import day
 from jaxclsim.market.options import DATE_ORDERS
 
 # Where the year, the month and the day stand under each order.
-_PLACES = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
+_POSITIONS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
 _FIRST = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _KIND_NOTES = {
     "month": "Dates without a day were placed at the end of their month.",
@@ -24,17 +24,20 @@ _DAY = np.timedelta64(1, "D")
 
 
 def resolve_dates(
-    shapes: Sequence[Shape], order: str | None, cite: Callable[[int], str], notes: list[str]
+    parsed: Sequence[ParsedDate],
+    order: str | None,
+    describe: Callable[[int], str],
+    notes: list[str],
 ) -> np.ndarray:
     """The date of each distinct cell. `cite(i)` gives the place and the text of cell i."""
-    parts = np.array([shape.parts for shape in shapes], dtype=np.int64)
-    kinds = np.array([shape.kind for shape in shapes])
-    unsettled = kinds == "open"
+    parts = np.array([cell.parts for cell in parsed], dtype=np.int64)
+    kinds = np.array([cell.kind for cell in parsed])
+    ambiguous = kinds == "ambiguous"
     notes += [note for kind, note in _KIND_NOTES.items() if kind in kinds]
 
-    candidates = [order] if order else DATE_ORDERS if unsettled.any() else ["ymd"]
+    candidates = [order] if order else DATE_ORDERS if ambiguous.any() else ["ymd"]
     readings = {
-        name: _dates(np.where(unsettled[:, None], parts[:, _PLACES[name]], parts), kinds)
+        name: _dates(np.where(ambiguous[:, None], parts[:, _POSITIONS[name]], parts), kinds)
         for name in candidates
     }
     valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
@@ -43,24 +46,25 @@ def resolve_dates(
         bad = int(np.isnat(readings[name]).argmax())
         if ((kinds == "month") & (parts[:, 1] > _MONTHS_A_YEAR)).mean() > 0.5:
             raise InputError(
-                f"{cite(bad)} seems to number a week, and vendors count weeks differently. Export "
-                "each week's last date too or, if they are ISO weeks, write them as 2024-W13."
+                f"{describe(bad)} seems to number a week, and vendors count weeks differently. "
+                "Export each week's last date too or, if they are ISO weeks, write them as "
+                "2024-W13."
             )
-        how = f" when read {_FIRST[name]}" if unsettled[bad] else ""
+        how = f" when read {_FIRST[name]}" if ambiguous[bad] else ""
         why = ", as data.date_order says" if order else ", as the other rows are"
-        raise InputError(f"{cite(bad)} is not a date{how}{why if how else ''}. Correct it.")
+        raise InputError(f"{describe(bad)} is not a date{how}{why if how else ''}. Correct it.")
 
-    name, *rivals = _plausible(valid)
-    if rivals:
-        differs = int((valid[name] != valid[rivals[0]]).argmax())
-        choices = " or ".join(f"{day(valid[o][differs])} ({o})" for o in (name, *rivals))
+    name, *alternatives = _plausible_orders(valid)
+    if alternatives:
+        differs = int((valid[name] != valid[alternatives[0]]).argmax())
+        choices = " or ".join(f"{day(valid[o][differs])} ({o})" for o in (name, *alternatives))
         raise InputError(
-            f"{cite(differs)} could be {choices}, and no other row settles it. "
-            f"Say which with data.date_order={name} or data.date_order={rivals[0]}."
+            f"{describe(differs)} could be {choices}, and no other row settles it. "
+            f"Say which with data.date_order={name} or data.date_order={alternatives[0]}."
         )
-    _check_years_are_not_days(valid[name], (kinds == "month") & (parts[:, 0] < 100), cite)
-    if unsettled.any():
-        _check_half_converted(valid[name], unsettled, cite)
+    _check_years_are_not_days(valid[name], (kinds == "month") & (parts[:, 0] < 100), describe)
+    if ambiguous.any():
+        _check_half_converted(valid[name], ambiguous, describe)
         notes.append(f"The dates were read {_FIRST[name]}.")
     return valid[name]
 
@@ -78,7 +82,7 @@ def _dates(parts: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     return np.where(real & (year >= 1600) & (year < 2200), dates, np.datetime64("NaT", "D"))
 
 
-def _plausible(readings: dict[str, np.ndarray]) -> list[str]:
+def _plausible_orders(readings: dict[str, np.ndarray]) -> list[str]:
     """The orders that give a calendar which a market could have kept."""
     names: list[str] = []
     for name, dates in readings.items():
@@ -89,13 +93,13 @@ def _plausible(readings: dict[str, np.ndarray]) -> list[str]:
         len(np.unique(readings[names[0]])) <= _MONTHS_A_YEAR and "mdy" in names[1:]
     ):
         return names
-    evenness = {name: _evenness(readings[name]) for name in names}
-    names = [name for name in names if evenness[name] >= max(evenness.values()) / 2]
+    regularity = {name: _regularity(readings[name]) for name in names}
+    names = [name for name in names if regularity[name] >= max(regularity.values()) / 2]
     steps = {name: np.sign(np.diff(readings[name]).astype(int)) for name in names}
     return [name for name in names if len(set(steps[name]) - {0}) == 1] or names
 
 
-def _evenness(dates: np.ndarray) -> float:
+def _regularity(dates: np.ndarray) -> float:
     """The share of the whole span that passes in steps of the usual size."""
     steps = np.diff(np.unique(dates)).astype(float)
     if len(steps) == 0:
@@ -108,27 +112,27 @@ def _evenness(dates: np.ndarray) -> float:
 
 
 def _check_years_are_not_days(
-    dates: np.ndarray, short: np.ndarray, cite: Callable[[int], str]
+    dates: np.ndarray, short: np.ndarray, describe: Callable[[int], str]
 ) -> None:
     """Jan-05 is a month, but a spreadsheet also writes the fifth of January so."""
     steps = np.abs(np.diff(dates[short]).astype(int))
     if len(steps) and np.median(steps) > 360 and steps.max() > 366:
         raise InputError(
-            f"{cite(int(short.argmax()))} has a day and a month but no year. "
+            f"{describe(int(short.argmax()))} has a day and a month but no year. "
             "Save the dates in full, as 2024-01-31."
         )
 
 
 def _check_half_converted(
-    dates: np.ndarray, unsettled: np.ndarray, cite: Callable[[int], str]
+    dates: np.ndarray, ambiguous: np.ndarray, describe: Callable[[int], str]
 ) -> None:
     """A spreadsheet in another locale swaps day and month where it can and leaves the rest text."""
-    converted = dates[~unsettled]
+    converted = dates[~ambiguous]
     days = (converted - converted.astype("datetime64[M]")).astype(int) + 1
     steps = set(np.sign(np.diff(dates).astype(int)))
     if len(converted) and days.max() <= _MONTHS_A_YEAR and {-1, 1} <= steps:
         raise InputError(
-            f"{cite(int(unsettled.argmax()))} is text while other dates are not, and the rows are "
-            "out of order: a spreadsheet has probably swapped day and month in some of them. "
+            f"{describe(int(ambiguous.argmax()))} is text while other dates are not, and the rows "
+            "are out of order: a spreadsheet has probably swapped day and month in some of them. "
             "Use the original file."
         )

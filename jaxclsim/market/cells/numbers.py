@@ -24,8 +24,8 @@ _CURRENCY = (
 _MULTIPLES = {"k": 1e3, "m": 1e6, "b": 1e9}
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
-_BLOCK = 2**18
-_SAMPLE = 2_000
+_BLOCK_CELLS = 2**18
+_SAMPLE_CELLS = 2_000
 
 
 class Numbers(NamedTuple):
@@ -46,17 +46,19 @@ def is_missing(cells: pa.Array) -> np.ndarray:
 
 def is_number(cells: pa.Array) -> np.ndarray:
     """Which cells are a number under either decimal mark."""
-    return _mask(_bare(cells), rf"(?i)^({_grammar('.')}|{_grammar(',')})[kmb]?$")
+    return _mask(
+        _strip_symbols(cells), rf"(?i)^({_number_pattern('.')}|{_number_pattern(',')})[kmb]?$"
+    )
 
 
-def _grammar(mark: str) -> str:
+def _number_pattern(mark: str) -> str:
     """Thousands in threes, or in India's twos, and an optional exponent."""
     group = rf"[{_OTHER_MARK[mark]} '’]"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
     return rf"[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)"
 
 
-def _bare(cells: pa.Array) -> pa.Array:
+def _strip_symbols(cells: pa.Array) -> pa.Array:
     """Without currency, percent signs and a spreadsheet's text guards, and with a plain minus."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
@@ -82,7 +84,7 @@ def parse_numbers(
     mark = mark or _decimal_mark(grid, rows, columns)
     values = np.empty((len(rows), len(columns)))
     percent = np.zeros(values.shape, dtype=bool)
-    height = max(1, _BLOCK // max(1, len(columns)))
+    height = max(1, _BLOCK_CELLS // max(1, len(columns)))
     for top in range(0, len(rows), height):
         block = slice(top, top + height)
         parsed, signs, bad = _parse(grid.strings(rows[block], columns), mark, abbreviated)
@@ -127,8 +129,8 @@ def _parse(
     if len(cells) == 0:
         return values, percent, None
 
-    bare = _bare(cells)
-    valid = _mask(bare, rf"(?i)^{_grammar(mark)}{'[kmb]?' if abbreviated else ''}$")
+    bare = _strip_symbols(cells)
+    valid = _mask(bare, rf"(?i)^{_number_pattern(mark)}{'[kmb]?' if abbreviated else ''}$")
     if not valid.all():
         return values, percent, int(rest[valid.argmin()])
     percent[rest] = _mask(cells, "[%％]")
@@ -152,26 +154,26 @@ def _cast(cells: pa.Array, mark: str) -> np.ndarray:
 def _decimal_mark(grid: Grid, rows: np.ndarray, columns: Positions) -> str:
     """The mark that most cells prove. 1.234 proves neither, so other columns are asked too."""
     everything = np.arange(grid.slots.shape[1])
-    spread = rows[:: max(1, len(rows) * len(columns) // _SAMPLE)]
-    for some_rows, some_columns in ((spread, columns), (rows, columns), (spread, everything)):
+    sampled = rows[:: max(1, len(rows) * len(columns) // _SAMPLE_CELLS)]
+    for some_rows, some_columns in ((sampled, columns), (rows, columns), (sampled, everything)):
         cells = grid.strings(some_rows, some_columns)
-        cells = _bare(cells.filter(_mask(cells, "[.,，．]")))
-        point, comma = (_mask(cells, rf"(?i)^{_grammar(mark)}[kmb]?$") for mark in ".,")
+        cells = _strip_symbols(cells.filter(_mask(cells, "[.,，．]")))
+        point, comma = (_mask(cells, rf"(?i)^{_number_pattern(mark)}[kmb]?$") for mark in ".,")
         if (point != comma).any():
             return "." if point.sum() >= comma.sum() else ","
 
     cells = grid.strings(rows, columns)
-    doubtful = np.flatnonzero(_mask(cells, r"\d[.,]\d{3}"))
-    if len(doubtful) == 0:
+    ambiguous = np.flatnonzero(_mask(cells, r"\d[.,]\d{3}"))
+    if len(ambiguous) == 0:
         return "."
-    cell = cells[int(doubtful[0])].as_py()
+    cell = cells[int(ambiguous[0])].as_py()
     # Where points mark thousands the separator is a semicolon, and small values have no point.
     if "," not in cell and (
         grid.separator == "," or (grid.separator != ";" and not _mask(cells, r"^\d+$").any())
     ):
         return "."
     raise InputError(
-        f"{grid.where(rows[doubtful[0] // len(columns)])}: the mark in {quoted(cell)} could be a "
+        f"{grid.where(rows[ambiguous[0] // len(columns)])}: the mark in {quoted(cell)} could be a "
         "decimal mark or stand between thousands, and no other cell settles it. "
         "Say which the file uses with data.decimal=point or data.decimal=comma."
     )

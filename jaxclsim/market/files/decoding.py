@@ -9,7 +9,7 @@ from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.vocabulary import role
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,12 +34,12 @@ _FOREIGN_WORD = re.compile(r"[^\W\d_]*[^\x00-\x7f]+(?:[^\W\d_]|[^\x00-\x7f])*")
 _WESTERN_SIGNS = set("€£¥¢°®™©–—‘’“”•·\xa0")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060]")
-_SAMPLE = 2**16
+_SAMPLE_BYTES = 2**16
 
 
 def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, with \\n for line ends. A guessed code page is noted."""
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(data) or "utf-8"
     try:
         text = data.decode(codec)
@@ -58,7 +58,7 @@ def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> st
 
 
 def _check_text(text: str, name: str) -> None:
-    control = _BINARY.search(text[:_SAMPLE])
+    control = _BINARY.search(text[:_SAMPLE_BYTES])
     if control or text.startswith("%PDF"):
         line = text.count("\n", 0, control.start()) + 1 if control else 1
         raise InputError(
@@ -76,7 +76,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes, name: str, notes: list[str]) -> str:
-    _check_text(data[:_SAMPLE].decode("latin-1"), name)
+    _check_text(data[:_SAMPLE_BYTES].decode("latin-1"), name)
     _check_not_mixed(data, name)
     # Among thousands of digits the few words that tell code pages apart would count for nothing.
     cells = dict.fromkeys(

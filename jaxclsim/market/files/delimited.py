@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxclsim.market.cells.date_parts import shape
+from jaxclsim.market.cells.date_parts import parse_date
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.size_limits import MAX_CELLS, check_cells
 
 # In order of trust: commas also occur inside numbers, and spaces inside names and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
-_JOINT = "\x1f"
+_CELL_SEPARATOR = "\x1f"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _DECORATION = re.compile(r"\s*(```\w*|[-=+|:\s]*(---|===)[-=+|:\s]*)")
-_LINES_IN_A_CELL = 20
+_MAX_LINES_IN_A_CELL = 20
 
 
 def text_grid(text: str, name: str, is_dated: bool = True) -> Grid:
@@ -35,7 +35,7 @@ def text_grid(text: str, name: str, is_dated: bool = True) -> Grid:
     separator = declared[1] if declared else _separator(lines, is_dated)
 
     if '"' in text or not separator.strip(" "):
-        lines, split_at = _rejoined(lines, separator), _JOINT
+        lines, split_at = _rejoined(lines, separator), _CELL_SEPARATOR
     else:
         split_at = separator
     rows = pc.split_pattern(pa.array(lines, pa.large_string()), split_at)
@@ -49,13 +49,15 @@ def _separator(lines: list[str], is_dated: bool) -> str:
         for separator in _SEPARATORS[:4]:
             if sum("\n" in cell for cell in _record(lines, start, separator)[0]) > 1:
                 return separator
-    spread = lines[:40] + lines[40 :: max(1, len(lines) // 30)]
-    sample = [line for line in spread if line.strip()]
+    sampled = lines[:40] + lines[40 :: max(1, len(lines) // 30)]
+    sample = [line for line in sampled if line.strip()]
     dated, even = {}, {}
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in sample if separator in line]
         rows = [row for row in rows if len(row) > 1]
-        dated[separator] = sum(any(shape(c.strip()) for c in row[:8] + row[-3:]) for row in rows)
+        dated[separator] = sum(
+            any(parse_date(c.strip()) for c in row[:8] + row[-3:]) for row in rows
+        )
         even[separator] = max(Counter(map(len, rows)).values(), default=0)
         # A statement's sections differ in width, so any row that a mark splits speaks for it.
         if not is_dated and separator in _SEPARATORS[:4]:
@@ -86,16 +88,16 @@ def _rejoined(lines: list[str], separator: str) -> list[str]:
     while number < len(lines):
         line, used = lines[number], 1
         if not separator.strip(" "):
-            records[number] = _JOINT.join(_cells(line, separator))
+            records[number] = _CELL_SEPARATOR.join(_cells(line, separator))
         elif '"' not in line:
-            records[number] = line.replace(separator, _JOINT)
+            records[number] = line.replace(separator, _CELL_SEPARATOR)
         elif line.count('"') % 2 == 0 and (cut := line.find(separator, line.rfind('"'))) > 0:
             # Often only the date is quoted, and the csv module is slow on the numbers after it.
-            head = _JOINT.join(_cells(line[:cut], separator))
-            records[number] = head + line[cut:].replace(separator, _JOINT)
+            head = _CELL_SEPARATOR.join(_cells(line[:cut], separator))
+            records[number] = head + line[cut:].replace(separator, _CELL_SEPARATOR)
         else:
             cells, used = _record(lines, number, separator)
-            records[number] = _JOINT.join(cells)
+            records[number] = _CELL_SEPARATOR.join(cells)
         number += used
     return records
 
@@ -117,6 +119,6 @@ def _until_unquoted(lines: list[str], start: int) -> Iterator[str]:
     last = start
     for number in range(start, len(lines)):
         last = number if '"' in lines[number] else last
-        if number - last >= _LINES_IN_A_CELL:
+        if number - last >= _MAX_LINES_IN_A_CELL:
             return
         yield lines[number] + "\n"

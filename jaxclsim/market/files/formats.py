@@ -47,20 +47,20 @@ def read_sheets(
     if not grids:
         raise InputError(f"{file.name} is empty. Save or download it again.")
 
-    found, refusals = {}, []
+    found, errors = {}, []
     for title, grid in grids.items():
         try:
             found[title] = read(_unwrapped(grid), title if len(grids) > 1 else file.asset)
-        except NoTableError as refusal:
-            refusals.append(refusal)
+        except NoTableError as error:
+            errors.append(error)
     if not found:
-        raise refusals[0]
-    if refusals:
+        raise errors[0]
+    if errors:
         notes.append(f"Not read, as they hold no table: sheet {listing(grids.keys() - found)}.")
     return found
 
 
-def several_sheets(file: File, titles: list[str]) -> InputError:
+def ambiguous_sheet_error(file: File, titles: list[str]) -> InputError:
     """The error for a workbook in which more than one sheet could be meant."""
     return InputError(
         f"{file.name} has tables on the sheets {listing(titles)}. Choose one with data.sheet."

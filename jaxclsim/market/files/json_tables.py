@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.cells.date_parts import number_shapes, shape
+from jaxclsim.market.cells.date_parts import parse_date, parse_numeric_dates
 from jaxclsim.market.files.frames import cell_array, cells_grid, frame_grid
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.size_limits import check_cells
 
-_SAMPLE = 50
+_SAMPLE_MEMBERS = 50
 # Lines of comment, and the fence of a README. No string of JSON spans lines, so none is touched.
 _NOT_JSON = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)
 
@@ -78,7 +78,9 @@ def _is_table(node: Any) -> bool:
         return False
     if isinstance(node, list):
         return True
-    cells = (c for m in members[:_SAMPLE] for c in (m.values() if isinstance(m, dict) else m))
+    cells = (
+        c for m in members[:_SAMPLE_MEMBERS] for c in (m.values() if isinstance(m, dict) else m)
+    )
     return not any(isinstance(cell, dict | list) for cell in cells)
 
 
@@ -88,9 +90,9 @@ def _is_split(node: dict[str, Any]) -> bool:
 
 def _rank_as_rows(keys: list[str]) -> int:
     """2 for dates, 1 for row numbers, and 0 for names, which may be numbers too."""
-    keys = keys[:_SAMPLE]
-    times = [found and found.kind == "unix" for found in number_shapes(keys)]
-    if all(times) or all(map(shape, keys)):
+    keys = keys[:_SAMPLE_MEMBERS]
+    times = [found and found.kind == "unix" for found in parse_numeric_dates(keys)]
+    if all(times) or all(map(parse_date, keys)):
         return 2
     return int(all(key.isdecimal() for key in keys))
 

@@ -29,12 +29,12 @@ _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".parquet", ".pq"}
 _TABLE_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip"}
 _TABLE_SUFFIXES |= _JSON_SUFFIXES
-_PROSE = {"readme", "license", "licence", "notes"}
+_DOCUMENTATION_NAMES = {"readme", "license", "licence", "notes"}
 _UNPACKERS = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open}
 _UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _PARTITION = re.compile(r"(\w[\w ]*)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_UNPACK_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _CHUNK = 2**24
 
 
@@ -72,7 +72,7 @@ def read_files(source: Source, notes: list[str]) -> Iterator[File]:
             asset = path.parent.name if by_folder else _stem(path)
             asset = next((value for key, value in partition if role(key) != "date"), asset)
             with path.open("rb") as stream:
-                data = stream.read() if path.is_file() else _drain(stream, name)
+                data = stream.read() if path.is_file() else _read_all(stream, name)
             for file in _unpack(File(name, asset, data, partition), notes):
                 total += len(file.data)
                 size_limits.check_bytes(total, everything)
@@ -94,8 +94,8 @@ def _partitions(paths: list[Path]) -> list[Partition]:
         folders = takewhile(bool, map(_PARTITION.fullmatch, path.parent.parts[::-1]))
         found.append([(m[1], unquote(m[2]).replace(_NO_VALUE, "")) for m in folders if m][::-1])
     shared = set(found[0]).intersection(*found)
-    idle = {pair for pair in shared if role(pair[0]) not in NAME_ROLES}
-    return [tuple(pair for pair in pairs if pair not in idle) for pairs in found]
+    uninformative = {pair for pair in shared if role(pair[0]) not in NAME_ROLES}
+    return [tuple(pair for pair in pairs if pair not in uninformative) for pairs in found]
 
 
 def _entries(source: Source) -> list[str]:
@@ -116,7 +116,7 @@ def _expand(entry: str, notes: list[str]) -> list[Path]:
         found = _visible(path.glob("*"))
         if not any(_is_table(file) and not _is_json(file) for file in found):
             below = {*path.glob("*/*"), *path.glob("*=*/**/*")}
-            found += [file for file in _visible(below) if not _is_bookkeeping(file)]
+            found += [file for file in _visible(below) if not _is_metadata(file)]
         return [Path(file) for file in _tables(sorted(found), entry, notes)]
     if os.path.exists(path):  # noqa: PTH110
         return [path]
@@ -130,7 +130,7 @@ def _visible(paths: Iterable[Path]) -> list[Path]:
     return [path for path in paths if path.is_file() and not _hidden(path)]
 
 
-def _is_bookkeeping(path: PurePath) -> bool:
+def _is_metadata(path: PurePath) -> bool:
     return path.name.startswith("_") and bool(_PARTITION.fullmatch(path.parent.name))
 
 
@@ -143,7 +143,7 @@ def _hidden(path: PurePath) -> bool:
 
 
 def _is_table(path: PurePath) -> bool:
-    return path.suffix.lower() in _TABLE_SUFFIXES and path.stem.lower() not in _PROSE
+    return path.suffix.lower() in _TABLE_SUFFIXES and path.stem.lower() not in _DOCUMENTATION_NAMES
 
 
 def _tables(paths: Iterable[PurePath], place: str, notes: list[str]) -> list[PurePath]:
@@ -167,7 +167,7 @@ def _stem(path: PurePath) -> str:
     return path.name
 
 
-def _drain(stream: io.BufferedIOBase, name: str, packed: int | None = None) -> bytes:
+def _read_all(stream: io.BufferedIOBase, name: str, packed: int | None = None) -> bytes:
     """Read in chunks, since neither a pipe nor compressed data declares a size to trust."""
     buffer = io.BytesIO()
     while chunk := stream.read(_CHUNK):
@@ -184,13 +184,13 @@ def _unpack(file: File, notes: list[str]) -> Iterator[File]:
         for magic, opener in _UNPACKERS.items():
             if file.data.startswith(magic):
                 with opener(io.BytesIO(file.data)) as stream:  # type: ignore[operator]
-                    file = file._replace(data=_drain(stream, file.name, len(file.data)))
+                    file = file._replace(data=_read_all(stream, file.name, len(file.data)))
                 break
         if file.data.startswith(b"PK\x03\x04"):
             yield from _members(file, notes)
         else:
             yield file
-    except (*_DAMAGE, UnicodeDecodeError) as error:
+    except (*_UNPACK_ERRORS, UnicodeDecodeError) as error:
         raise InputError(
             f"{file.name} is damaged, locked or cut short ({error}). Save or download it again."
         ) from None

@@ -44,11 +44,11 @@ def workbook_grids(
         if data.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 _check_extents(archive, names)
-                late = _counts_from_1904(archive)
+                from_1904 = _counts_from_1904(archive)
         else:
-            late = _XLS_FROM_1904 in data
+            from_1904 = _XLS_FROM_1904 in data
         return {
-            title: replace(_sheet_grid(book.get_sheet_by_name(title), label), from_1904=late)
+            title: replace(_sheet_grid(book.get_sheet_by_name(title), label), from_1904=from_1904)
             for title, label in names.items()
         }
     except (InputError, KeyboardInterrupt, SystemExit):

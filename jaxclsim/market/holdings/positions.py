@@ -15,11 +15,11 @@ from jaxclsim.market.universe.matching import match_names
 
 _CASH, _TOTALS = vocabulary.words("cash"), vocabulary.words("total")
 # A count of these is money. Other currencies' codes are well-known tickers too, as COP is.
-_NO_TICKERS = ["USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "INR", "CNY", "HKD"]
+_CASH_CURRENCIES = ["USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "INR", "CNY", "HKD"]
 # RELIANCE.NS and AAPL US Equity, but not BRK.B, whose letter is a class of shares.
 _EXCHANGE = re.compile(r"\.([A-Z]{2,3}|[LT])$| [A-Z]{2}( Equity)?$")
 # The prices of one asset in several accounts may be taken moments apart.
-_SAME_PRICE = 0.01
+_PRICE_TOLERANCE = 0.01
 
 
 class Holdings(NamedTuple):
@@ -27,7 +27,7 @@ class Holdings(NamedTuple):
 
     positions: pd.DataFrame  # investor, asset, shares, price and currency; one row for each pair
     cash: pd.DataFrame  # investor, value and currency
-    faults: pd.Series  # by investor, the first row that cannot be used
+    errors: pd.Series  # by investor, the first row that cannot be used
     saved: list[dict[str, object]]  # rows that are read back as the same holdings
     notes: list[str]
 
@@ -35,14 +35,14 @@ class Holdings(NamedTuple):
 def parse_holdings(statement: Statement, known: pd.Index) -> Holdings:
     """`known` are the assets that have a price. No row that holds one is taken for cash."""
     rows, notes = statement.rows, list(statement.notes)
-    rows = rows.assign(asset=_names(rows, known, notes))
+    rows = rows.assign(asset=_match_rows(rows, known, notes))
     counted = rows["shares"].notna()
     is_known = rows["asset"].isin(known)
     is_total = ~is_known & _any_name(rows, _is_total, NAMES[:1])
     amount = rows["value"].fillna(rows["shares"] * rows["price"].fillna(1))
     at_par = ~counted | rows["price"].eq(1) | rows["value"].eq(rows["shares"])
     is_cash = (_any_name(rows, _mentions_cash, NAMES) & at_par) | _any_name(rows, _is_cash, NAMES)
-    is_cash |= rows["asset"].isin(_NO_TICKERS) & rows["price"].isna()
+    is_cash |= rows["asset"].isin(_CASH_CURRENCIES) & rows["price"].isna()
     is_cash &= amount.notna() & ~is_total & ~(is_known & counted)
     is_position = ~is_cash & ~is_total & rows["asset"].ne("") & (counted | is_known)
     if len(rest := rows[~is_cash & ~is_position]):
@@ -50,19 +50,21 @@ def parse_holdings(statement: Statement, known: pd.Index) -> Holdings:
         notes.append(f"Passed over, as a total, a notice or no count of shares: {listing(places)}.")
 
     held = rows[is_position]
-    is_faulty = ~np.isfinite(held["shares"]) | (held["shares"].lt(0) & is_known[is_position])
-    faulty = held[is_faulty].drop_duplicates("investor")
-    faults = pd.Series([_fault(row) for row in faulty.itertuples()], faulty["investor"], object)
+    is_invalid = ~np.isfinite(held["shares"]) | (held["shares"].lt(0) & is_known[is_position])
+    invalid = held[is_invalid].drop_duplicates("investor")
+    errors = pd.Series(
+        [_invalid_row_message(row) for row in invalid.itertuples()], invalid["investor"], object
+    )
     cash = rows.assign(value=amount)[is_cash]
     cash["currency"] = cash["currency"].mask(cash["currency"] == "", cash["asset"].map(_code))
     cash = cash.loc[cash["value"] != 0, ["investor", "value", "currency"]]
-    positions = _added_up(held[~is_faulty & held["shares"].ne(0)], notes)
-    unusable = faulty.assign(shares=faulty["shares"].astype(object).fillna(faulty["unread"]))
+    positions = _sum_lots(held[~is_invalid & held["shares"].ne(0)], notes)
+    unusable = invalid.assign(shares=invalid["shares"].astype(object).fillna(invalid["unread"]))
     saved = pd.concat([positions, cash.assign(asset="Cash"), unusable[list(positions)]])
-    return Holdings(positions, cash, faults, _records(saved), notes)
+    return Holdings(positions, cash, errors, _records(saved), notes)
 
 
-def _names(rows: pd.DataFrame, known: pd.Index, notes: list[str]) -> pd.Series:
+def _match_rows(rows: pd.DataFrame, known: pd.Index, notes: list[str]) -> pd.Series:
     """Of each row's names the first that the prices have, or else its first."""
     typed = [name for name in pd.unique(rows[NAMES].to_numpy().ravel()) if name]
     spelt = match_names(typed, known, "allocate.holdings")
@@ -85,7 +87,7 @@ def _names(rows: pd.DataFrame, known: pd.Index, notes: list[str]) -> pd.Series:
 
 def _stem(name: str) -> str:
     """BRK B, BRK/B and BRK.B are BRK-B."""
-    return re.sub(r"[\s./-]+", "-", vocabulary.spelling(name))
+    return re.sub(r"[\s./-]+", "-", vocabulary.normalize_name(name))
 
 
 def _any_name(rows: pd.DataFrame, test: object, columns: list[str]) -> pd.Series:
@@ -112,7 +114,7 @@ def _code(name: str) -> str:
     return (currency_name(name) or "") if len(name) == 3 else ""
 
 
-def _fault(row: tuple) -> str:
+def _invalid_row_message(row: tuple) -> str:
     asset, shares, unread, where = (getattr(row, k) for k in ("asset", "shares", "unread", "where"))
     if shares < 0:
         return (
@@ -123,7 +125,7 @@ def _fault(row: tuple) -> str:
     return f"{where}: the number of shares of {asset} is {found}. Give a number of 0 or more."
 
 
-def _added_up(held: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _sum_lots(held: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     price = held["price"].fillna(held["value"] / held["shares"]).where(lambda price: price > 0)
     each = held.assign(price=price).groupby(["investor", "asset"], sort=False)
     positions = each.agg({"shares": "sum", "price": "max", "currency": "first"})
@@ -135,7 +137,7 @@ def _added_up(held: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append(
             f"The shares of {assets} stand in several accounts or lots, and were added up."
         )
-    if (differ := positions["price"] > each["price"].min() * (1 + _SAME_PRICE)).any():
+    if (differ := positions["price"] > each["price"].min() * (1 + _PRICE_TOLERANCE)).any():
         notes.append(
             f"The holdings give several prices for {listing(differ.index[differ].unique('asset'))}"
             ", as those of purchases would be, so they were not used."

@@ -22,7 +22,7 @@ _LABELS = {
 _KINDS = {word: kind for kind, labels in reversed(_LABELS.items()) for word in labels}
 _KINDS |= dict.fromkeys(words("trade"), "trade")
 # "Qty (Quantity)" and "Wert in EUR" are Qty and Wert.
-_ASIDE = re.compile(r"\s*[(\[（［].*|\s(in|en|em|i)\s\S{1,3}$")
+_LABEL_SUFFIX = re.compile(r"\s*[(\[（［].*|\s(in|en|em|i)\s\S{1,3}$")
 
 
 class Section(NamedTuple):
@@ -34,15 +34,15 @@ class Section(NamedTuple):
 def position_sections(grid: Grid, numeric: Bool[np.ndarray, "rows columns"]) -> list[Section]:
     """The tables that have a quantity for each asset, and are no list of transactions."""
     used = np.flatnonzero(grid.filled.any(axis=1))
-    wordy = used[~numeric[used].any(axis=1) & (grid.filled[used].sum(axis=1) > 1)]
-    labelled = {int(row): _columns(grid.row(row)) for row in wordy}
+    text_rows = used[~numeric[used].any(axis=1) & (grid.filled[used].sum(axis=1) > 1)]
+    labelled = {int(row): _columns(grid.row(row)) for row in text_rows}
     headers = [row for row, kinds in labelled.items() if len(kinds) > 1 or "shares" in kinds]
     if not headers and len(used) and (kinds := _columns(grid.row(used[0]))):
         labelled, headers = {int(used[0]): kinds}, [int(used[0])]  # the names have no label
     found = []
     for header, end in zip(headers, [*headers[1:], len(numeric)], strict=False):
         columns = labelled[header]
-        rows = _under_its_tag(grid, header, used[(used > header) & (used < end)])
+        rows = _rows_with_section_tag(grid, header, used[(used > header) & (used < end)])
         if "shares" in columns and "trade" not in columns and len(rows):
             names = columns.get("names") or _unlabelled_names(grid, numeric, rows, columns)
             found += [Section(header, rows, columns | {"names": names})] if names else []
@@ -53,7 +53,7 @@ def position_sections(grid: Grid, numeric: Bool[np.ndarray, "rows columns"]) -> 
 def _columns(labels: list[str]) -> dict[str, list[int]]:
     ranked: dict[str, list[tuple[int, int]]] = {}
     for column, label in enumerate(labels):
-        keys = [vocabulary.key(text) for text in (label, _ASIDE.sub("", label))]
+        keys = [vocabulary.key(text) for text in (label, _LABEL_SUFFIX.sub("", label))]
         word = next((key for key in keys if key in _KINDS), None)
         if word and "%" not in label:
             ranked.setdefault(_KINDS[word], []).append((_LABELS[_KINDS[word]].index(word), column))
@@ -64,7 +64,7 @@ def _columns(labels: list[str]) -> dict[str, list[int]]:
     return columns
 
 
-def _under_its_tag(grid: Grid, header: int, rows: np.ndarray) -> np.ndarray:
+def _rows_with_section_tag(grid: Grid, header: int, rows: np.ndarray) -> np.ndarray:
     """Some statements start each row, the header too, with the name of its section."""
     tag = grid.cell(header, 0)
     tagged = np.array(grid.text(rows, [0]).to_pylist(), object) == tag

@@ -108,7 +108,7 @@ def _section(
 ) -> pd.DataFrame:
     header, rows, columns = section
     for column in columns.get("detail", []):
-        is_lot = np.array([vocabulary.follows(cell, "lot") for cell in cells[rows, column]])
+        is_lot = np.array([vocabulary.has_convention(cell, "lot") for cell in cells[rows, column]])
         rows = rows if is_lot.all() else rows[~is_lot]
     at = {kind: columns[kind][0] for kind in _FIGURES if kind in columns}
     # The currency of the price is the nearest to its right, where each figure has one.
@@ -125,10 +125,10 @@ def _section(
     named = dict(zip(NAMES, columns["names"], strict=False))
     named |= dict(zip(["investor"], columns.get("investor", []), strict=False))
     for key, column in named.items():
-        table[key] = _each(_name, cells[rows, column])
+        table[key] = _map_distinct(_name, cells[rows, column])
     money = [at[kind] for kind in ("price", "value") if kind in at]
-    signs = [_each(currency_name, cells[rows, column]) for column in stated[:1]]
-    signs += [_each(currency_in, cells[rows, column]) for column in money]
+    signs = [_map_distinct(currency_name, cells[rows, column]) for column in stated[:1]]
+    signs += [_map_distinct(currency_in, cells[rows, column]) for column in money]
     signs += [np.full(len(rows), _currency_of(cells[header, column]), object) for column in money]
     currency = np.full(len(rows), "", object)
     for sign in signs:
@@ -147,7 +147,7 @@ def _balances(
     """Cash that another section states. A row without a currency repeats those that have one."""
     found = []
     for row in rows[numeric[rows].any(axis=1)]:
-        if any(vocabulary.follows(cell, "balance") for cell in cells[row]):
+        if any(vocabulary.has_convention(cell, "balance") for cell in cells[row]):
             column, where = int(numeric[row].argmax()), grid.where(row)
             mark = options.decimal_mark
             value = parse_numbers(grid, np.array([row]), [column], mark, lambda *_, at=where: at)
@@ -159,7 +159,9 @@ def _balances(
 
 def _name(cell: str) -> str:
     """NA is a ticker, but -- is none."""
-    return unicodedata.normalize("NFC", vocabulary.unguarded(cell)) if cell.strip("-") else ""
+    return (
+        unicodedata.normalize("NFC", vocabulary.strip_text_guard(cell)) if cell.strip("-") else ""
+    )
 
 
 def _currency_of(label: str) -> str:
@@ -168,7 +170,7 @@ def _currency_of(label: str) -> str:
     return "".join(currency_name(word) or "" for word in last)
 
 
-def _each(function: Any, cells: np.ndarray) -> np.ndarray:
+def _map_distinct(function: Any, cells: np.ndarray) -> np.ndarray:
     """The function's text for each cell, worked out once for those that are alike."""
     codes, distinct = pd.factorize(cells)
     return np.array([function(cell) or "" for cell in distinct], object)[codes]

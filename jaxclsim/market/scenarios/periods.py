@@ -8,14 +8,14 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.frequency import day_numbers, period_name
 from jaxclsim.market.calendar.period import Period
-from jaxclsim.market.cells.date_parts import number_shapes, shape
+from jaxclsim.market.cells.date_parts import parse_date, parse_numeric_dates
 from jaxclsim.market.cells.dates import resolve_dates
 from jaxclsim.market.formatting import quoted
 
 # Whole numbers below this count periods. From here on they are dates, as 45366 and 202403 are.
-_LEAST_DATE = 20_000
+_MIN_NUMERIC_DATE = 20_000
 # With fewer rows, one closure of the market can make days look like weeks.
-_TELLING_ROWS = 4
+_MIN_ROWS = 4
 
 
 def is_step(label: object) -> bool:
@@ -31,21 +31,21 @@ def as_dates(cells: pd.Index, order: str | None, notes: list[str]) -> pd.Datetim
         return cells.to_timestamp() if isinstance(cells, pd.PeriodIndex) else cells
     places, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [str(cell).strip().removesuffix(".0") for cell in distinct]
-    if all(text.isdecimal() and int(text) >= _LEAST_DATE for text in texts):
-        found = number_shapes(texts)
+    if all(text.isdecimal() and int(text) >= _MIN_NUMERIC_DATE for text in texts):
+        found = parse_numeric_dates(texts)
     else:
-        found = [shape(text) for text in texts]
-    shapes = [each for each in found if each is not None]
-    if not shapes:
+        found = [parse_date(text) for text in texts]
+    parsed = [each for each in found if each is not None]
+    if not parsed:
         return None
 
-    def cite(place: int) -> str:
+    def describe(place: int) -> str:
         row = (places == place).argmax() + 1
         return f"The scenarios, row {row} below the header: {quoted(texts[place])}"
 
-    if len(shapes) < len(found):
-        raise InputError(f"{cite(found.index(None))} is not a date. Correct it.")
-    return pd.DatetimeIndex(resolve_dates(shapes, order, cite, notes)[places])
+    if len(parsed) < len(found):
+        raise InputError(f"{describe(found.index(None))} is not a date. Correct it.")
+    return pd.DatetimeIndex(resolve_dates(parsed, order, describe, notes)[places])
 
 
 def scenario_period(
@@ -58,7 +58,7 @@ def scenario_period(
     if dates is None:
         labels = [str(cells.name).strip().lower() for cells in steps]
         name = next((name for name in undated.PERIODS if name in labels), None)
-        return Period.of(undated.stand_ins(range(1, 20), name)) if name else None
+        return Period.of(undated.placeholder_dates(range(1, 20), name)) if name else None
     days = np.split(day_numbers(dates), np.cumsum([*map(len, rows)])[:-1])
     distinct = {own.tobytes(): own for own in days}.values()
     if not all((np.diff(own) > 0).all() or (np.diff(own) < 0).all() for own in distinct):
@@ -68,8 +68,8 @@ def scenario_period(
         )
         return None
     calendars = sorted(map(np.sort, distinct), key=lambda own: (-len(own), own[0]))
-    telling = [own for own in calendars if len(own) >= min(_TELLING_ROWS, len(calendars[0]))]
-    if len(names := sorted({period_name(each) for each in telling})) > 1:
+    long_enough = [own for own in calendars if len(own) >= min(_MIN_ROWS, len(calendars[0]))]
+    if len(names := sorted({period_name(each) for each in long_enough})) > 1:
         raise InputError(
             f"Some scenarios have a row a {names[0]}, and others one a {names[1]}. Give them all "
             "the same period, or leave out the dates if each row is one period of the prices."

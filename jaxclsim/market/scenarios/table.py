@@ -111,7 +111,7 @@ def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFra
 
     values = parse_numbers(grid, rows, columns, options.decimal_mark, describe)[0]
     names = [name or None for name in grid.text(rows, [keys.index(_SCENARIO)]).to_pylist()]
-    assets = [vocabulary.unguarded(labels[place]) for place in columns]
+    assets = [vocabulary.strip_text_guard(labels[place]) for place in columns]
     levels = [pd.Index(names, name=_SCENARIO)]
     for place in steps:
         cells = pd.Index(grid.text(rows, [place]).to_pylist(), name=keys[place] or None)

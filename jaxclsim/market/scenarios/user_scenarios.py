@@ -20,7 +20,7 @@ Returns = Float[np.ndarray, "periods columns"]
 
 _KEY = "scenarios.returns"
 # Numbers that never fall, with a mean above this, are taken for prices or growth factors.
-_LEAST_PRICE = 0.5
+_MIN_PRICE_LEVEL = 0.5
 
 
 class UserScenarios(NamedTuple):
@@ -125,7 +125,7 @@ def _check_values(scenarios: UserScenarios, assets: pd.Index) -> None:
             )
         lowest = min(lowest, own.min())
         means.append(own.mean())
-    if lowest > 0 and np.mean(means) > _LEAST_PRICE:
+    if lowest > 0 and np.mean(means) > _MIN_PRICE_LEVEL:
         raise InputError(
             f"{_KEY} looks like prices or growth factors: nothing ever falls, and the mean is "
             f"{np.mean(means):.3g}. Give simple returns, in which 0.02 is a gain of 2%."

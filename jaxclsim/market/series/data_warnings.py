@@ -10,22 +10,22 @@ from jaxtyping import Float
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import day, day_setting, listing
-from jaxclsim.market.vocabulary import spelling
+from jaxclsim.market.vocabulary import normalize_name
 
 # A factor of 100 or 1,000 is far more often a slip or a change of unit.
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 # Sizes of moves are logarithms; _UNUSUAL is a multiple of the asset's median move.
-_LARGE_FALL, _LARGE_RISE, _WILD = np.log([0.7, 1.8, 4.0])
+_LARGE_FALL, _LARGE_RISE, _EXTREME_MOVE = np.log([0.7, 1.8, 4.0])
 _SPLIT_TOLERANCE = 0.06
 _UNUSUAL = 8
-_MOST_JUMPS = 20
+_MAX_JUMPS = 20
 _FLAT_ROWS = 20
 # A bad quote is undone within so many prices, but for this share of its size.
-_QUOTE_ROWS, _QUOTE_REST = 3, 0.15
+_QUOTE_ROWS, _QUOTE_RESIDUAL = 3, 0.15
 # Twins are sought by their first or last returns, which differ only as rounded prices make them.
-_TWIN_ROWS, _TWIN_REACH, _TWIN_NOISE = 12, 2e-3, 0.02
+_DUPLICATE_ROWS, _DUPLICATE_TOLERANCE, _DUPLICATE_NOISE = 12, 2e-3, 0.02
 # An asset's whole history is compared with that of so many others, whose ends are nearest to its.
-_TWIN_CANDIDATES = 2
+_DUPLICATE_CANDIDATES = 2
 
 _REAL = " If it is real, say so with data.real_moves=[{example}]."
 _SPLIT = (
@@ -34,17 +34,17 @@ _SPLIT = (
 )
 _QUOTE = "Is this a bad quote: {events}? If so, correct the cell or leave it empty." + _REAL
 _JUMP = "Is this jump a bad quote, a change of unit or a split: {events}?" + _REAL
-_FROZEN = "The price never moves, so the asset looks riskless: {events}."
+_CONSTANT = "The price never moves, so the asset looks riskless: {events}."
 _STALE = (
     f"The price stands still for {_FLAT_ROWS} periods or more, as when a halt or the time before "
     "a listing was filled in, which hides risk: {events}."
 )
-_TWINS = (
+_DUPLICATES = (
     "These have the same returns: {events}. Are they one asset? Each may get max_weight, so "
     "together they get twice that or more. If so, keep one."
 )
-_WARNINGS = (_SPLIT, _QUOTE, _JUMP, _FROZEN, _STALE, _TWINS)
-_MARK = re.compile(r"(.+):(\d{4}-\d\d-\d\d|\d{1,6})")
+_WARNINGS = (_SPLIT, _QUOTE, _JUMP, _CONSTANT, _STALE, _DUPLICATES)
+_ASSET_AND_DATE = re.compile(r"(.+):(\d{4}-\d\d-\d\d|\d{1,6})")
 
 
 def is_warning(note: str) -> bool:
@@ -53,25 +53,25 @@ def is_warning(note: str) -> bool:
 
 
 def check_real_moves(
-    marks: Any, prices: pd.DataFrame, benchmark: pd.Series | None = None
+    real_moves: Any, prices: pd.DataFrame, benchmark: pd.Series | None = None
 ) -> list[str]:
     """The setting data.real_moves, checked and spelt as the prices are: AAPL:2000-09-29 or AAPL."""
-    if marks is not None and benchmark is not None and benchmark.name not in prices:
+    if real_moves is not None and benchmark is not None and benchmark.name not in prices:
         prices = prices.join(benchmark, how="outer")
-    listed = isinstance(marks, Iterable) and not isinstance(marks, str)
-    spelt, checked = {spelling(asset): asset for asset in prices.columns}, []
-    for mark in map(str, marks if listed else [] if marks is None else [marks]):
-        match = None if spelling(mark) in spelt else _MARK.fullmatch(mark)
-        name = match[1] if match else mark
-        asset = name if name in prices else spelt.get(spelling(name))
+    listed = isinstance(real_moves, Iterable) and not isinstance(real_moves, str)
+    spelt, checked = {normalize_name(asset): asset for asset in prices.columns}, []
+    for entry in map(str, real_moves if listed else [] if real_moves is None else [real_moves]):
+        match = None if normalize_name(entry) in spelt else _ASSET_AND_DATE.fullmatch(entry)
+        name = match[1] if match else entry
+        asset = name if name in prices else spelt.get(normalize_name(name))
         if asset is None:
             raise InputError(
-                f"data.real_moves has {mark!r}, which names no asset of the prices. Write an "
+                f"data.real_moves has {entry!r}, which names no asset of the prices. Write an "
                 f"asset and a date, as in {prices.columns[0]}:{day_setting(prices.index[-1])}."
             )
         if match and match[2] not in map(day_setting, prices[asset].dropna().index):
             raise InputError(
-                f"data.real_moves has {mark!r}, but {asset} has no price then. "
+                f"data.real_moves has {entry!r}, but {asset} has no price then. "
                 "Use the date that the warning gives."
             )
         checked.append(f"{asset}:{match[2]}" if match else asset)
@@ -92,22 +92,27 @@ def price_warnings(prices: pd.DataFrame, real: Iterable[str] = ()) -> list[str]:
         moves = np.diff(np.log(series[rows]))
         for step, warning in () if name in real else _jumps(moves, rows, values):
             date = dates[rows[step + 1]]
-            if (mark := f"{name}:{day_setting(date)}") not in real:
-                found[warning].append(f"{name} on {day(date)} ({_size(moves[step], warning)})")
+            if (entry := f"{name}:{day_setting(date)}") not in real:
+                found[warning].append(
+                    f"{name} on {day(date)} ({_describe_move(moves[step], warning)})"
+                )
                 examples.setdefault(
-                    warning, mark if re.fullmatch(r"[\w.:-]+", mark) else f"'{mark}'"
+                    warning, entry if re.fullmatch(r"[\w.:-]+", entry) else f"'{entry}'"
                 )
         changes = np.concatenate([[-1], np.flatnonzero(moves), [len(moves)]])
         longest = int(np.diff(changes).argmax())
         first, last = changes[longest] + 1, changes[longest + 1]
         if len(moves) and len(changes) == 2:
-            found[_FROZEN].append(name)
+            found[_CONSTANT].append(name)
         elif last - first >= _FLAT_ROWS:
             found[_STALE].append(f"{name} ({day(dates[rows[first]])} to {day(dates[rows[last]])})")
-        for end, row in ((moves[:_TWIN_ROWS], rows[:1]), (moves[-_TWIN_ROWS:], rows[-1:])):
-            if len(end) == _TWIN_ROWS and end.any():
+        for end, row in (
+            (moves[:_DUPLICATE_ROWS], rows[:1]),
+            (moves[-_DUPLICATE_ROWS:], rows[-1:]),
+        ):
+            if len(end) == _DUPLICATE_ROWS and end.any():
                 ends.append((name, np.append(end, row)))
-    found[_TWINS] = [" = ".join(group) for group in _twins(prices, ends)]
+    found[_DUPLICATES] = [" = ".join(group) for group in _duplicate_assets(prices, ends)]
     return [
         warning.format(events=listing(events), example=examples.get(warning))
         for warning, events in found.items()
@@ -115,7 +120,7 @@ def price_warnings(prices: pd.DataFrame, real: Iterable[str] = ()) -> list[str]:
     ]
 
 
-def _size(move: float, warning: str) -> str:
+def _describe_move(move: float, warning: str) -> str:
     factor = float(f"{np.exp(min(abs(move), 50)):.2g}")
     if warning == _JUMP and factor > _SPLITS[-1]:
         return f"{'up' if move > 0 else 'down'} about {factor:,g} times"
@@ -132,30 +137,30 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, values: np.ndarray) -> Iterator[
     sizes = np.abs(moves)
     usual = 0.0 if large.all() else np.median(sizes[~large])
     undone = -1
-    for step in np.flatnonzero(large)[:_MOST_JUMPS]:
+    for step in np.flatnonzero(large)[:_MAX_JUMPS]:
         if step <= undone:
             continue
         later = slice(step + 1, step + 1 + _QUOTE_ROWS)
-        back = np.abs(moves[later] + moves[step]) < _QUOTE_REST * sizes[step]
+        back = np.abs(moves[later] + moves[step]) < _QUOTE_RESIDUAL * sizes[step]
         if back.any() and sizes[step] > max(_LARGE_RISE, _UNUSUAL * usual):
             undone = step + 1 + back.argmax()
             yield step, _QUOTE
             continue
-        misfit = np.abs(np.log(_SPLITS) - sizes[step])
-        if misfit.argmin() > 0:
-            split = misfit.min() < _SPLIT_TOLERANCE and sizes[step] > _UNUSUAL * usual
+        distance = np.abs(np.log(_SPLITS) - sizes[step])
+        if distance.argmin() > 0:
+            split = distance.min() < _SPLIT_TOLERANCE and sizes[step] > _UNUSUAL * usual
         else:
             # A crash can take a third off a price too, so 3-for-2 needs stronger evidence.
             fallen = (values[rows[step + 1]] < 0.95 * values[rows[step]]).sum()
             alone = fallen <= max(1, values.shape[1] / 4)
             split = (
-                alone and misfit[0] < _SPLIT_TOLERANCE / 3 and sizes[step] > 4 * _UNUSUAL * usual
+                alone and distance[0] < _SPLIT_TOLERANCE / 3 and sizes[step] > 4 * _UNUSUAL * usual
             )
-        if split or sizes[step] > _WILD:
+        if split or sizes[step] > _EXTREME_MOVE:
             yield step, _SPLIT if split else _JUMP
 
 
-def _twins(prices: pd.DataFrame, ends: list[tuple[str, np.ndarray]]) -> list[list[str]]:
+def _duplicate_assets(prices: pd.DataFrame, ends: list[tuple[str, np.ndarray]]) -> list[list[str]]:
     """Groups of assets with the same returns. Only those that start or end alike are compared."""
     if len(ends) < 2:
         return []
@@ -167,7 +172,7 @@ def _twins(prices: pd.DataFrame, ends: list[tuple[str, np.ndarray]]) -> list[lis
                 break
             pair = prices[[names[other], names[own]]].to_numpy()
             moves = np.diff(np.log(pair[(pair > 0).all(axis=1)]), axis=0)
-            if np.abs(np.diff(moves)).sum() <= _TWIN_NOISE * np.abs(moves[:, 0]).sum():
+            if np.abs(np.diff(moves)).sum() <= _DUPLICATE_NOISE * np.abs(moves[:, 0]).sum():
                 groups[names[own]] = groups.setdefault(names[other], [names[other]])
                 groups[names[own]].append(names[own])
     return [group for name, group in groups.items() if name == group[0]]
@@ -178,10 +183,12 @@ def _nearest_earlier(points: Float[np.ndarray, "points terms"]) -> Iterator[list
     # Sorted by the first return and the row, the points within reach lie in one short run.
     keys = points[:, 0] + points[:, -1]
     order = np.argsort(keys, kind="stable")
-    starts, stops = np.searchsorted(keys[order], [keys - _TWIN_REACH, keys + _TWIN_REACH])
+    starts, stops = np.searchsorted(
+        keys[order], [keys - _DUPLICATE_TOLERANCE, keys + _DUPLICATE_TOLERANCE]
+    )
     terms = np.ascontiguousarray(points[order].T)
     for own, run in enumerate(map(slice, starts, stops)):
         distances = np.abs(terms[:, run] - points[own, :, None]).max(axis=0)
-        near = (distances < _TWIN_REACH) & (order[run] < own)
-        nearest = np.argsort(distances[near], kind="stable")[:_TWIN_CANDIDATES]
+        near = (distances < _DUPLICATE_TOLERANCE) & (order[run] < own)
+        nearest = np.argsort(distances[near], kind="stable")[:_DUPLICATE_CANDIDATES]
         yield sorted(order[run][near][nearest].tolist())

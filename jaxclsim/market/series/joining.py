@@ -9,51 +9,56 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.frequency import SPANS, period_name
 from jaxclsim.market.files.size_limits import check_cells
 from jaxclsim.market.formatting import counted, day, listing
-from jaxclsim.market.tables.layout import Piece
+from jaxclsim.market.tables.layout import Fragment
 
 
-def join(pieces: list[Piece], notes: list[str]) -> pd.DataFrame:
+def join(fragments: list[Fragment], notes: list[str]) -> pd.DataFrame:
     """Every date of every piece. An asset may continue in another piece, but not overlap itself."""
-    if len(pieces) == 1:
-        return pieces[0].values
+    if len(fragments) == 1:
+        return fragments[0].values
     dates = pd.DatetimeIndex(
-        np.unique(np.concatenate([p.values.index for p in pieces])), name="date"
+        np.unique(np.concatenate([p.values.index for p in fragments])), name="date"
     )
-    holders: dict[str, list[Piece]] = defaultdict(list)
-    for piece in pieces:
-        for asset in piece.values.columns:
-            holders[asset].append(piece)
-    check_cells(len(dates), len(holders), "The table of all files")
+    fragments_by_asset: dict[str, list[Fragment]] = defaultdict(list)
+    for fragment in fragments:
+        for asset in fragment.values.columns:
+            fragments_by_asset[asset].append(fragment)
+    check_cells(len(dates), len(fragments_by_asset), "The table of all files")
 
-    places = {asset: place for place, asset in enumerate(holders)}
-    joined = np.full((len(dates), len(holders)), np.nan)
-    for piece in pieces:
-        values = piece.values.to_numpy()
-        block = np.ix_(dates.get_indexer(piece.values.index), [places[a] for a in piece.values])
+    places = {asset: place for place, asset in enumerate(fragments_by_asset)}
+    joined = np.full((len(dates), len(fragments_by_asset)), np.nan)
+    for fragment in fragments:
+        values = fragment.values.to_numpy()
+        block = np.ix_(
+            dates.get_indexer(fragment.values.index), [places[a] for a in fragment.values]
+        )
         overlap = np.argwhere(~np.isnan(joined[block]) & ~np.isnan(values))
         if len(overlap):
-            date, asset = piece.values.index[overlap[0, 0]], piece.values.columns[overlap[0, 1]]
+            date, asset = (
+                fragment.values.index[overlap[0, 0]],
+                fragment.values.columns[overlap[0, 1]],
+            )
             raise InputError(
-                f"{asset} has a value for {day(date)} in both {locate(pieces, asset, date)} and "
-                f"{piece.where(asset, date)}. Keep one of them or, if {asset} is the name of a "
+                f"{asset} has a value for {day(date)} in both {locate(fragments, asset, date)} and "
+                f"{fragment.where(asset, date)}. Keep one of them or, if {asset} is the name of a "
                 "field and each file is one asset, set data.column to it."
             )
         joined[block] = np.where(np.isnan(values), joined[block], values)
-    if continued := [asset for asset, found in holders.items() if len(found) > 1]:
+    if continued := [asset for asset, found in fragments_by_asset.items() if len(found) > 1]:
         notes.append(f"Joined end to end from several files: {listing(continued)}.")
-    return pd.DataFrame(joined, index=dates, columns=list(holders), copy=False)
+    return pd.DataFrame(joined, index=dates, columns=list(fragments_by_asset), copy=False)
 
 
-def locate(pieces: list[Piece], asset: str, date: pd.Timestamp) -> str:
+def locate(fragments: list[Fragment], asset: str, date: pd.Timestamp) -> str:
     """The file and line of a value."""
     return next(
-        piece.where(asset, date)
-        for piece in pieces
-        if asset in piece.values and not np.isnan(piece.values[asset].get(date, np.nan))
+        fragment.where(asset, date)
+        for fragment in fragments
+        if asset in fragment.values and not np.isnan(fragment.values[asset].get(date, np.nan))
     )
 
 
-def share_periods(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def align_periods(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """One row a week or month, where each asset has one value in it but on a day of its own."""
     present = frame.notna()
     if len(frame) < 4 or present.all(axis=None):

@@ -14,23 +14,23 @@ from jaxclsim.market.formatting import listing
 # Yearly volatility when the numbers are taken as fractions. Between the first two lie both
 # fractions of a wild asset and percents of a calm one.
 _SURELY_FRACTIONS, _SURELY_PERCENT = 1.0, 3.0
-_WILDEST, _CALMEST = 5.0, 0.005
+_MAX_VOLATILITY, _MIN_VOLATILITY = 5.0, 0.005
 _NEGATIVE_SHARE = 0.15
 _ENOUGH_ROWS = 20
 _SAMPLE_ROWS = 500
 
 
-class _Habits(NamedTuple):
+class _ColumnStatistics(NamedTuple):
     """Per column: whether it swings around zero, follows its last value, and its typical size."""
 
-    swings: np.ndarray
+    around_zero: np.ndarray
     persistence: np.ndarray
     level: np.ndarray
     deviation: np.ndarray
     counts: np.ndarray
 
 
-def _habits(values: np.ndarray) -> _Habits:
+def _column_statistics(values: np.ndarray) -> _ColumnStatistics:
     values = np.where(np.isfinite(values), values, np.nan)
     counts, negatives = (~np.isnan(values)).sum(axis=0), (values < 0).sum(axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -39,9 +39,11 @@ def _habits(values: np.ndarray) -> _Habits:
         persistence = 1 - np.nanmean(np.diff(values, axis=0) ** 2, axis=0) / (2 * deviation**2)
         level = np.nanmean(np.abs(values), axis=0)
         near_zero = np.abs(np.nanmean(values, axis=0)) < deviation
-    swings = near_zero & (negatives >= _NEGATIVE_SHARE * counts) & ((negatives > 1) | (level < 0.2))
-    swings &= ~((persistence > 0.8) & (counts >= _ENOUGH_ROWS))
-    return _Habits(swings, persistence, level, deviation, counts)
+    around_zero = (
+        near_zero & (negatives >= _NEGATIVE_SHARE * counts) & ((negatives > 1) | (level < 0.2))
+    )
+    around_zero &= ~((persistence > 0.8) & (counts >= _ENOUGH_ROWS))
+    return _ColumnStatistics(around_zero, persistence, level, deviation, counts)
 
 
 def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str) -> str:
@@ -57,49 +59,49 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
     if declared == "signs":
         return "returns"
     if kind == "auto" and not declared and not (values < 0).any():
-        _check_not_growth_factors(_habits(values[-_SAMPLE_ROWS:]), name)
+        _check_not_growth_factors(_column_statistics(values[-_SAMPLE_ROWS:]), name)
         return "prices"
 
     # One total loss would hide what the other returns are like.
-    habits = _habits(np.where(np.isin(values, (-1, -100)), np.nan, values))
+    stats = _column_statistics(np.where(np.isin(values, (-1, -100)), np.nan, values))
     if (
         kind == "auto"
         and declared
-        and (_look_like_prices(frame, habits, 2) & (habits.level > 2)).all()
+        and (_look_like_prices(frame, stats, 2) & (stats.level > 2)).all()
     ):
         return "prices"  # a total return index
     if kind == "auto" and not declared:
-        if not habits.swings.any():
+        if not stats.around_zero.any():
             return "prices"
         # A column with few losses passes if it is as small as a cash rate, or noisy like the rest.
-        size = habits.level / habits.level[habits.swings].max()
-        walks = (habits.persistence > 0.8) & (habits.counts >= _ENOUGH_ROWS)
-        if (~habits.swings & (size > np.where(walks, 0.5, 3))).any():
+        size = stats.level / stats.level[stats.around_zero].max()
+        trending = (stats.persistence > 0.8) & (stats.counts >= _ENOUGH_ROWS)
+        if (~stats.around_zero & (size > np.where(trending, 0.5, 3))).any():
             raise InputError(
-                f"{name} is not a table of prices: {listing(frame.columns[habits.swings], 4)} "
+                f"{name} is not a table of prices: {listing(frame.columns[stats.around_zero], 4)} "
                 f"swing around zero as returns do, while "
-                f"{listing(frame.columns[~habits.swings], 4)} do not. Keep only columns of "
+                f"{listing(frame.columns[~stats.around_zero], 4)} do not. Keep only columns of "
                 "prices, or only columns of returns."
             )
     if len(frame) < 2:
         raise InputError(f"{name} has one row, which does not show the length of a period.")
-    volatility = Period.of(frame.index).volatility_per_year(float(np.nanmedian(habits.deviation)))
+    volatility = Period.of(frame.index).volatility_per_year(float(np.nanmedian(stats.deviation)))
     if kind == "auto":
-        kind = _scale(volatility, np.nanmin(values), name)
-    _check_returns(frame, kind, habits, volatility / (100 if kind == "percent" else 1), name)
+        kind = _fractions_or_percent(volatility, np.nanmin(values), name)
+    _check_returns(frame, kind, stats, volatility / (100 if kind == "percent" else 1), name)
     return kind
 
 
-def _check_not_growth_factors(habits: _Habits, name: str) -> None:
-    noisy = (habits.persistence < 0.4) & (habits.counts >= 2 * _ENOUGH_ROWS)
-    if (noisy & (np.abs(habits.level - 1) < 0.05)).all():
+def _check_not_growth_factors(stats: _ColumnStatistics, name: str) -> None:
+    noisy = (stats.persistence < 0.4) & (stats.counts >= 2 * _ENOUGH_ROWS)
+    if (noisy & (np.abs(stats.level - 1) < 0.05)).all():
         raise InputError(
             f"{name} hovers around 1 without a trend, as 1 + return does. Subtract 1 from such "
             "numbers, or confirm that they are prices with data.kind=prices."
         )
 
 
-def _scale(volatility: float, lowest: float, name: str) -> str:
+def _fractions_or_percent(volatility: float, lowest: float, name: str) -> str:
     if volatility > _SURELY_PERCENT or (lowest < -1 and volatility > _SURELY_FRACTIONS):
         return "percent"
     if volatility < _SURELY_FRACTIONS and lowest >= -1:
@@ -111,28 +113,28 @@ def _scale(volatility: float, lowest: float, name: str) -> str:
     )
 
 
-def _look_like_prices(frame: pd.DataFrame, habits: _Habits, least: float) -> np.ndarray:
+def _look_like_prices(frame: pd.DataFrame, stats: _ColumnStatistics, least: float) -> np.ndarray:
     gains_only = ~(frame.to_numpy() < 0).any(axis=0)
-    steady = gains_only & ((habits.deviation < 0.25 * habits.level) | (habits.persistence > 0.8))
-    return steady & ((habits.level > least) | (len(frame) >= _ENOUGH_ROWS and steady.all()))
+    steady = gains_only & ((stats.deviation < 0.25 * stats.level) | (stats.persistence > 0.8))
+    return steady & ((stats.level > least) | (len(frame) >= _ENOUGH_ROWS and steady.all()))
 
 
 def _check_returns(
-    frame: pd.DataFrame, kind: str, habits: _Habits, volatility: float, name: str
+    frame: pd.DataFrame, kind: str, stats: _ColumnStatistics, volatility: float, name: str
 ) -> None:
-    priced = _look_like_prices(frame, habits, 2 if kind == "percent" else 0.5)
+    priced = _look_like_prices(frame, stats, 2 if kind == "percent" else 0.5)
     if priced.any():
         raise InputError(
             f"{name} was to be read as returns, but {listing(frame.columns[priced], 4)} never "
             "fall below zero and look like prices. Use data.kind=prices."
         )
-    if volatility > _WILDEST:
+    if volatility > _MAX_VOLATILITY:
         remedy = "Use data.kind=percent." if kind == "returns" else "Give prices or returns."
         raise InputError(
             f"As {kind}, the numbers in {name} have an annual volatility of {volatility:.0%}, "
             f"which no market has. {remedy}"
         )
-    if kind == "percent" and volatility < _CALMEST and habits.swings.all():
+    if kind == "percent" and volatility < _MIN_VOLATILITY and stats.around_zero.all():
         raise InputError(
             f"As percent, the numbers in {name} have an annual volatility of {volatility:.2%}, so "
             "they look like fractions. Use data.kind=returns."

@@ -24,15 +24,15 @@ _QUOTED_DECIMALS = 3
 _FLOAT32 = 2e-7
 
 
-class _Reading(NamedTuple):
+class _UnitChoice(NamedTuple):
     unit: str
     reason: str
-    doubtful: bool = False
+    uncertain: bool = False
 
 
 def choose_rate(table: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
     """The only column, or the only one that is not a known factor."""
-    rates = [label for label in table.columns if not vocabulary.follows(label, "factor")]
+    rates = [label for label in table.columns if not vocabulary.has_convention(label, "factor")]
     if len(rates) > 1:
         raise InputError(
             f"{name} has the columns {listing(table.columns, 16)}. Choose the rate with "
@@ -55,10 +55,10 @@ def as_yearly(
     """
     if unit not in (None, *RATE_UNITS):
         raise InputError(f"data.risk_free_unit is {unit!r}. Use one of {', '.join(RATE_UNITS)}.")
-    stated = _Reading(unit, "as data.risk_free_unit says") if unit else None
-    reading = stated or _published(rates, labels, signed) or _guessed(rates, signed)
-    yearly = _converted(rates, reading.unit, signed)
-    span, scale = reading.unit.split("_")
+    stated = _UnitChoice(unit, "as data.risk_free_unit says") if unit else None
+    choice = stated or _published(rates, labels, signed) or _guessed(rates, signed)
+    yearly = _converted(rates, choice.unit, signed)
+    span, scale = choice.unit.split("_")
     each = "year" if span == "yearly" else Period.of(rates.index).name
     read = f"{'percent' if signed or scale == 'percent' else 'fractions'} a {each}"
     if yearly.abs().median() > 1 or not yearly.min() > -1:
@@ -68,13 +68,13 @@ def as_yearly(
         )
     note = (
         f"{name}: {READ_AS_RATES} from {yearly.min():.2%} to {yearly.max():.2%}: the numbers are "
-        f"taken as {read}, {reading.reason}."
+        f"taken as {read}, {choice.reason}."
     )
-    if reading.doubtful:
-        others = " or ".join(other for other in RATE_UNITS if other != reading.unit)
-        note += f" That is in doubt. Confirm it with data.risk_free_unit={reading.unit}, or set "
+    if choice.uncertain:
+        others = " or ".join(other for other in RATE_UNITS if other != choice.unit)
+        note += f" That is in doubt. Confirm it with data.risk_free_unit={choice.unit}, or set "
         note += f"{others}."
-    yearly.attrs["unit"] = reading.unit
+    yearly.attrs["unit"] = choice.unit
     return yearly, note
 
 
@@ -85,36 +85,36 @@ def _converted(rates: pd.Series, unit: str, signed: bool) -> pd.Series:
     return Period.of(rates.index).return_per_year(fractions.clip(lower=-1))
 
 
-def _published(rates: pd.Series, labels: list[str], signed: bool) -> _Reading | None:
+def _published(rates: pd.Series, labels: list[str], signed: bool) -> _UnitChoice | None:
     """The vendor's unit, unless the numbers show that they were converted since."""
     for label in labels:
         # Copies and vintages are named as in "^IRX (1)" and DTB3_20240115.
         words = [label, re.split(r"[\s_]", label.strip())[0]]
-        span, decimals = next(filter(None, map(vocabulary.rate_of, words)), (None, 0))
+        span, decimals = next(filter(None, map(vocabulary.published_rate, words)), (None, 0))
         # In small letters, or as the name of a file, rf is anybody's risk-free rate.
         if span is None or (span == "period" and not (label == labels[0] == label.upper())):
             continue
-        reading = _Reading(f"{span}_percent", f"which is how {quoted(label)} is published")
+        choice = _UnitChoice(f"{span}_percent", f"which is how {quoted(label)} is published")
         if not signed and rates.abs().max() <= _HIGHEST_RATE and not _is_rounded(rates, decimals):
             divided = _is_rounded(100 * rates, decimals)
             reason = f"as they have more decimals than {quoted(label)} is published with"
-            reading = _Reading(f"{span}_fraction", reason) if divided else reading
-            reading = reading._replace(doubtful=True)
+            choice = _UnitChoice(f"{span}_fraction", reason) if divided else choice
+            choice = choice._replace(uncertain=True)
         if span == "yearly":
-            return reading
-        if len(rates) > 1 and _converted(rates, reading.unit, signed).max() <= _HIGHEST_RATE:
-            return reading
+            return choice
+        if len(rates) > 1 and _converted(rates, choice.unit, signed).max() <= _HIGHEST_RATE:
+            return choice
     return None
 
 
-def _guessed(rates: pd.Series, signed: bool) -> _Reading:
+def _guessed(rates: pd.Series, signed: bool) -> _UnitChoice:
     largest = rates.abs().max()
     if signed:
-        return _Reading("yearly_percent", "by their signs")
+        return _UnitChoice("yearly_percent", "by their signs")
     if largest > _HIGHEST_RATE:
-        return _Reading("yearly_percent", "by their size", largest <= 100 * _HIGHEST_MONTHLY)
-    doubtful = largest <= _HIGHEST_MONTHLY or _is_rounded(rates, _QUOTED_DECIMALS)
-    return _Reading("yearly_fraction", "by their size", doubtful and largest > 0)
+        return _UnitChoice("yearly_percent", "by their size", largest <= 100 * _HIGHEST_MONTHLY)
+    uncertain = largest <= _HIGHEST_MONTHLY or _is_rounded(rates, _QUOTED_DECIMALS)
+    return _UnitChoice("yearly_fraction", "by their size", uncertain and largest > 0)
 
 
 def _is_rounded(rates: pd.Series, decimals: int) -> bool:

@@ -17,12 +17,12 @@ from jaxclsim.market.files.sources import Source
 from jaxclsim.market.formatting import counted, listing
 from jaxclsim.market.options import Options
 from jaxclsim.market.series.data_warnings import check_real_moves, is_warning, price_warnings
-from jaxclsim.market.series.joining import drop_empty, join, locate, share_periods
+from jaxclsim.market.series.joining import align_periods, drop_empty, join, locate
 from jaxclsim.market.series.prices_or_returns import compound, decide_kind
 from jaxclsim.market.series.rate_units import READ_AS_RATES, as_yearly, choose_rate
 from jaxclsim.market.series.validation import refuse, total_losses
-from jaxclsim.market.tables.layout import Piece
-from jaxclsim.market.tables.parsing import gather, grid_pieces
+from jaxclsim.market.tables.layout import Fragment
+from jaxclsim.market.tables.parsing import parse_grid, parse_source
 from jaxclsim.market.tables.vendor_conventions import missing_codes
 from jaxclsim.market.vocabulary import PRICE_ROLES
 
@@ -73,8 +73,8 @@ def read_prices(
     if isinstance(source, pd.DataFrame | pd.Series):
         return _frame_prices(source, options, real_moves)
     notes: list[str] = []
-    pieces = gather(source, _price_fields(kind), options, notes)
-    return _prices(pieces, kind, period, real_moves, notes)
+    fragments = parse_source(source, _price_fields(kind), options, notes)
+    return _prices(fragments, kind, period, real_moves, notes)
 
 
 def check_prices(frame: Any, kind: str = "auto", **options: Any) -> pd.DataFrame:
@@ -87,43 +87,47 @@ def check_prices(frame: Any, kind: str = "auto", **options: Any) -> pd.DataFrame
     return read_prices(frame, kind, **options)
 
 
-def _frame_prices(frame: pd.DataFrame | pd.Series, options: Options, real: Any) -> pd.DataFrame:
+def _frame_prices(
+    frame: pd.DataFrame | pd.Series, options: Options, real_moves_given: Any
+) -> pd.DataFrame:
     if frame.empty:
         raise InputError("The DataFrame is empty. It needs a row a date and a column an asset.")
     notes = [note for note in frame.attrs.get("notes", []) if not is_warning(note)]
     kind, name = options.kind or "auto", "The DataFrame"
-    if tidy := _tidy_piece(frame, name):
+    if clean := clean_fragment(frame, name):
         # Its labels are names already: AAPL_close, after a file, must not become AAPL here.
         if kind == "auto" and not (frame.to_numpy() < 0).any():
             kind = "prices"
-        pieces = [tidy]
+        fragments = [clean]
     else:
-        pieces = _frame_pieces(frame, name, "asset", _price_fields(kind), options, notes)
-    pieces[0].currency.update(frame.attrs.get("currency", {}))
-    return _prices(pieces, kind, options.period, real, notes, frame.attrs.get("real_moves", []))
+        fragments = frame_fragments(frame, name, "asset", _price_fields(kind), options, notes)
+    fragments[0].currency.update(frame.attrs.get("currency", {}))
+    return _prices(
+        fragments, kind, options.period, real_moves_given, notes, frame.attrs.get("real_moves", [])
+    )
 
 
-def _frame_pieces(
+def frame_fragments(
     frame: pd.DataFrame | pd.Series,
     name: str,
     asset: str,
     wanted: tuple[str, ...],
     options: Options,
     notes: list[str],
-) -> list[Piece]:
+) -> list[Fragment]:
     options = replace(options, period=options.period or undated.stated_period(frame))
-    return grid_pieces(frame_grid(pd.DataFrame(frame), name), asset, wanted, options, notes)
+    return parse_grid(frame_grid(pd.DataFrame(frame), name), asset, wanted, options, notes)
 
 
-def _tidy_piece(frame: pd.DataFrame | pd.Series, name: str) -> Piece | None:
+def clean_fragment(frame: pd.DataFrame | pd.Series, name: str) -> Fragment | None:
     """A table that was read here and is still in that form needs no second reading."""
-    if "notes" not in frame.attrs or not _is_tidy(dated := undated.with_stand_ins(frame)):
+    if "notes" not in frame.attrs or not is_clean(dated := undated.with_placeholder_dates(frame)):
         return None
     values = pd.DataFrame(frame.to_numpy(), dated.index, frame.columns)
-    return Piece(values, set(), set(), name, "row", np.arange(1, len(frame) + 1)[:, None])
+    return Fragment(values, set(), set(), name, "row", np.arange(1, len(frame) + 1)[:, None])
 
 
-def _is_tidy(frame: pd.DataFrame | pd.Series) -> bool:
+def is_clean(frame: pd.DataFrame | pd.Series) -> bool:
     dates = frame.index
     return (
         isinstance(frame, pd.DataFrame)
@@ -141,26 +145,28 @@ def _is_tidy(frame: pd.DataFrame | pd.Series) -> bool:
 def read_volumes(source: Source, **options: str | None) -> pd.DataFrame:
     """Traded volumes, a column an asset. The options are the keywords of `read_prices`."""
     notes: list[str] = []
-    pieces = gather(source, _VOLUME_FIELDS, Options(**options), notes)
-    return _volumes(pieces, options.get("period"), notes)
+    fragments = parse_source(source, _VOLUME_FIELDS, Options(**options), notes)
+    return _volumes(fragments, options.get("period"), notes)
 
 
 def check_volumes(frame: pd.DataFrame, period: str | None = None) -> pd.DataFrame:
     """A user's DataFrame of volumes through the same steps as a file."""
     name, notes = "data.volumes", list(frame.attrs.get("notes", []))
-    if tidy := _tidy_piece(frame, name):
-        return _volumes([tidy], period, notes)
-    pieces = _frame_pieces(frame, name, "asset", _VOLUME_FIELDS, Options(period=period), notes)
-    return _volumes(pieces, period, notes)
+    if clean := clean_fragment(frame, name):
+        return _volumes([clean], period, notes)
+    fragments = frame_fragments(frame, name, "asset", _VOLUME_FIELDS, Options(period=period), notes)
+    return _volumes(fragments, period, notes)
 
 
-def _volumes(pieces: list[Piece], period: str | None, notes: list[str]) -> pd.DataFrame:
-    volumes = _joined(pieces, period, notes)
-    _refuse_intraday(pieces, "volumes")
+def _volumes(fragments: list[Fragment], period: str | None, notes: list[str]) -> pd.DataFrame:
+    volumes = join_checked(fragments, period, notes)
+    refuse_intraday(fragments, "volumes")
     bad = (volumes.to_numpy() < 0) | np.isinf(volumes.to_numpy())
-    refuse(volumes, bad, partial(locate, pieces), "a volume must be finite and at least zero.")
+    refuse(volumes, bad, partial(locate, fragments), "a volume must be finite and at least zero.")
     # A date without any volume stays, as a day of no trading.
-    volumes = drop_empty(volumes.dropna(how="all"), _name(pieces), notes).reindex(volumes.index)
+    volumes = drop_empty(volumes.dropna(how="all"), source_name(fragments), notes).reindex(
+        volumes.index
+    )
     volumes.attrs["notes"] = notes
     return undated.with_numbers(volumes)
 
@@ -173,8 +179,8 @@ def read_rates(source: Source, *, unit: str | None = None, **options: str | None
     """
     notes: list[str] = []
     with _worded_for_rates():
-        pieces = gather(source, _RATE_FIELDS, Options(**options), notes)
-    return _rates(pieces, Options(**options), unit, notes)
+        fragments = parse_source(source, _RATE_FIELDS, Options(**options), notes)
+    return _rates(fragments, Options(**options), unit, notes)
 
 
 def check_rates(
@@ -190,8 +196,8 @@ def check_rates(
     if isinstance(frame.index, pd.RangeIndex) and frame.shape[1] < 2 and not period:
         raise InputError("data.risk_free needs dates as its index. Or give one yearly number.")
     read = any(READ_AS_RATES in note for note in series.attrs.get("notes", []))
-    tidy = read and frame.shape[1] == 1 and _is_tidy(undated.with_stand_ins(frame))
-    if tidy and (frame.abs() < 1).all(axis=None):
+    clean = read and frame.shape[1] == 1 and is_clean(undated.with_placeholder_dates(frame))
+    if clean and (frame.abs() < 1).all(axis=None):
         if unit not in (None, "yearly_fraction", series.attrs.get("unit")):
             raise InputError(
                 f"data.risk_free_unit is {unit}, but read_rates has made yearly fractions of these "
@@ -201,10 +207,10 @@ def check_rates(
     notes: list[str] = []
     options = Options(column, period=period)
     with _worded_for_rates():
-        pieces = _frame_pieces(frame, "data.risk_free", "rate", _RATE_FIELDS, options, notes)
+        fragments = frame_fragments(frame, "data.risk_free", "rate", _RATE_FIELDS, options, notes)
     # A Series has no column to choose.
     notes = [note for note in notes if frame.shape[1] > 1 or not note.startswith("Used the col")]
-    return _rates(pieces, options, unit, notes)
+    return _rates(fragments, options, unit, notes)
 
 
 @contextmanager
@@ -217,22 +223,24 @@ def _worded_for_rates() -> Iterator[None]:
         raise
 
 
-def _rates(pieces: list[Piece], options: Options, unit: str | None, notes: list[str]) -> pd.Series:
-    table, name = _joined(pieces, options.period, notes), _name(pieces)
-    refuse(table, np.isinf(table.to_numpy()), partial(locate, pieces), "a rate must be finite.")
+def _rates(
+    fragments: list[Fragment], options: Options, unit: str | None, notes: list[str]
+) -> pd.Series:
+    table, name = join_checked(fragments, options.period, notes), source_name(fragments)
+    refuse(table, np.isinf(table.to_numpy()), partial(locate, fragments), "a rate must be finite.")
     rates = choose_rate(drop_empty(table, name, []), name, notes)
-    labels = [*(label for piece in pieces for label in piece.fields), str(rates.name)]
+    labels = [*(label for fragment in fragments for label in fragment.fields), str(rates.name)]
     if table.shape[1] > 1:  # beside factors, rf is French's in any letter case
         labels = [label.upper() for label in labels]
-    signed = any(rates.name in piece.percent for piece in pieces)
+    signed = any(rates.name in fragment.percent for fragment in fragments)
     rates, note = as_yearly(rates, labels, signed, unit, name)
     rates.attrs["notes"] = [*notes, note]
     # Under its published label, a saved copy would be converted a second time.
     return undated.with_numbers(rates.rename("yearly_rate"))
 
 
-def _name(pieces: list[Piece]) -> str:
-    names = list(dict.fromkeys(piece.name for piece in pieces))
+def source_name(fragments: list[Fragment]) -> str:
+    names = list(dict.fromkeys(fragment.name for fragment in fragments))
     return names[0] if len(names) == 1 else f"The table from {listing(names, 2)}"
 
 
@@ -241,50 +249,54 @@ def _price_fields(kind: str) -> tuple[str, ...]:
     return ("returns", *PRICE_ROLES) if given else (*PRICE_ROLES, "returns")
 
 
-def _joined(pieces: list[Piece], period: str | None, notes: list[str]) -> pd.DataFrame:
+def join_checked(fragments: list[Fragment], period: str | None, notes: list[str]) -> pd.DataFrame:
     """One table, whose dates agree with data.period."""
-    for piece in pieces if period else ():
-        dates, others = piece.values.index, pieces[0].values.index
+    for fragment in fragments if period else ():
+        dates, others = fragment.values.index, fragments[0].values.index
         own = undated.period_of(dates[0])
         if (own or undated.period_of(others[0])) and not dates.equals(others):
             raise InputError(
-                f"{pieces[0].name} and {piece.name} do not have the same periods, and without "
-                "dates their rows cannot be matched. Put them in one table, or add dates."
+                f"{fragments[0].name} and {fragment.name} do not have the same periods, and "
+                "without dates their rows cannot be matched. Put them in one table, or add dates."
             )
-    table = join(pieces, notes)
+    table = join(fragments, notes)
     if period and len(table) > 2 and (found := period_name(table.index)) != period:
         raise InputError(
-            f"{_name(pieces)} has dates, a {found} apart, but data.period is {period}. That "
-            "setting is for runs in which no table has dates, and it changes no frequency: "
+            f"{source_name(fragments)} has dates, a {found} apart, but data.period is {period}. "
+            "That setting is for runs in which no table has dates, and it changes no frequency: "
             "give every table dates, and remove it."
         )
     return table
 
 
-def _refuse_intraday(pieces: list[Piece], what: str) -> None:
-    for piece in pieces:
-        if piece.intraday:
+def refuse_intraday(fragments: list[Fragment], what: str) -> None:
+    for fragment in fragments:
+        if fragment.intraday:
             raise InputError(
-                f"{piece.name} holds intraday {what}, and one bar's are not the day's. "
+                f"{fragment.name} holds intraday {what}, and one bar's are not the day's. "
                 f"Export daily {what}."
             )
 
 
 def _prices(
-    pieces: list[Piece],
+    fragments: list[Fragment],
     kind: str,
     period: str | None,
-    real: Any,
+    real_moves_given: Any,
     notes: list[str],
     known_real: Iterable[str] = (),
 ) -> pd.DataFrame:
-    table, name, place = _joined(pieces, period, notes), _name(pieces), partial(locate, pieces)
+    table, name, place = (
+        join_checked(fragments, period, notes),
+        source_name(fragments),
+        partial(locate, fragments),
+    )
     refuse(table, np.isinf(table.to_numpy()), place, "a value must be finite. Correct the cell.")
     coded = missing_codes(table.to_numpy(), kind)
     plain = table.mask(coded) if coded.any() else table
     filled = drop_empty(plain, name, [])
-    declared = _declared(pieces, filled.columns, name)
-    logged = set().union(*(piece.logarithmic for piece in pieces))
+    declared = _declared_kind(fragments, filled.columns, name)
+    logged = set().union(*(fragment.logarithmic for fragment in fragments))
     logs = table.columns.isin(logged) | kind.startswith("log")
     if kind.startswith("log"):
         kind, declared = "percent" if kind == "log_percent" else "returns", declared or "returns"
@@ -295,15 +307,15 @@ def _prices(
             "a price must be above zero. Correct the cell or leave it empty; if the file holds "
             "returns, set data.kind=returns."
         )
-        lost = total_losses(table, on_any_date=not pieces[0].roles)
+        lost = total_losses(table, on_any_date=not fragments[0].roles)
         refuse(table, (table.to_numpy() <= 0) & ~lost, place, rule)
-        if lost.any() and pieces[0].roles:
+        if lost.any() and fragments[0].roles:
             notes.append(
                 f"{name}: Took a last price of 0 as a total loss: "
                 f"{listing(table.columns[lost.any(axis=0)])}. If it is missing, leave it empty."
             )
     else:
-        _refuse_intraday(pieces, "returns")
+        refuse_intraday(fragments, "returns")
         returns = plain / (100 if kind == "percent" else 1)
         returns.loc[:, logs] = np.expm1(returns.loc[:, logs])
         rule = (
@@ -321,19 +333,19 @@ def _prices(
         sort = "log" if logs.all() else "log or simple" if logs.any() else "simple"
         notes.append(f"{name}: Read as {sort} returns in {unit}, and compounded from 1.")
         table = compound(returns.mask(after_loss))
-    prices = share_periods(drop_empty(table, name, notes), notes)
-    marks = prices.attrs["real_moves"] = list(
-        dict.fromkeys([*known_real, *check_real_moves(real, prices)])
+    prices = align_periods(drop_empty(table, name, notes), notes)
+    confirmed = prices.attrs["real_moves"] = list(
+        dict.fromkeys([*known_real, *check_real_moves(real_moves_given, prices)])
     )
-    prices.attrs["notes"] = list(dict.fromkeys(notes + price_warnings(prices, marks)))
-    stated = {asset: unit for piece in pieces for asset, unit in piece.currency.items()}
+    prices.attrs["notes"] = list(dict.fromkeys(notes + price_warnings(prices, confirmed)))
+    stated = {asset: unit for fragment in fragments for asset, unit in fragment.currency.items()}
     prices.attrs["currency"] = {asset: stated[asset] for asset in prices if asset in stated}
     return undated.with_numbers(prices)
 
 
-def _declared(pieces: list[Piece], assets: pd.Index, name: str) -> str | None:
+def _declared_kind(fragments: list[Fragment], assets: pd.Index, name: str) -> str | None:
     """What the signs or the headers say the numbers are."""
-    signed = set().union(*(piece.percent for piece in pieces))
+    signed = set().union(*(fragment.percent for fragment in fragments))
     if signed and (unsigned := [asset for asset in assets if asset not in signed]):
         raise InputError(
             f"{name} has percent signs under {listing(sorted(signed), 4)} but not under "
@@ -341,4 +353,4 @@ def _declared(pieces: list[Piece], assets: pd.Index, name: str) -> str | None:
         )
     if signed:
         return "signs"
-    return "returns" if all(piece.roles == {"returns"} for piece in pieces) else None
+    return "returns" if all(fragment.roles == {"returns"} for fragment in fragments) else None

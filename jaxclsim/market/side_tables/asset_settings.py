@@ -53,22 +53,24 @@ def check_table(table: pd.DataFrame) -> list[str]:
     numbers = given.apply(pd.to_numeric, errors="coerce").astype(float)
     bounds, modes = numbers[["min_weight", "max_weight"]], numbers[["mode", "yearly_mode"]]
     unreadable = given.notna() & ~np.isfinite(numbers)
-    faults = {"these cells must be finite numbers or empty": unreadable.any(axis=1)}
+    violations = {"these cells must be finite numbers or empty": unreadable.any(axis=1)}
     for view in (VIEW, YEARLY_VIEW):
         if 0 < table.columns.isin(view).sum() < len(view):
             raise InputError(f"The asset table needs all of the columns {listing(view)}, or none.")
-        faults[f"give all of {listing(view)}, or none"] = numbers[view].count(axis=1).between(1, 2)
-        faults[f"it needs {' <= '.join(view)}"] = (numbers[view].diff(axis=1) < 0).any(axis=1)
-    faults |= {
+        violations[f"give all of {listing(view)}, or none"] = (
+            numbers[view].count(axis=1).between(1, 2)
+        )
+        violations[f"it needs {' <= '.join(view)}"] = (numbers[view].diff(axis=1) < 0).any(axis=1)
+    violations |= {
         "give a view per period or per year, not both": modes.notna().all(axis=1),
         "returns are fractions, so write -0.02 for -2%": numbers[["low", "yearly_low"]].min(axis=1)
         <= -1,
         "an attitude must be above 0": numbers["attitude"] <= 0,
         "weights are fractions from 0 to 1": ((bounds < 0) | (bounds > 1)).any(axis=1),
     }
-    for remedy, faulty in faults.items():
-        if faulty.any():
-            asset = faulty.idxmax()
+    for remedy, violated in violations.items():
+        if violated.any():
+            asset = violated.idxmax()
             cells = ", ".join(f"{key} {value}" for key, value in given.loc[asset].dropna().items())
             raise InputError(f"The asset table gives {asset} {cells}: {remedy}.")
     notes = [f"The asset table's columns {', '.join(unused)} are not used."] if unused else []
@@ -96,8 +98,8 @@ def _group_labels(cells: pd.Series, notes: list[str]) -> pd.Series:
     labels = cells.astype(object).map(lambda cell: as_label(cell) or None, na_action="ignore")
     usual: dict[str, str] = {}
     for label, _ in Counter(labels.dropna()).most_common():
-        usual.setdefault(vocabulary.spelling(label), label)
-    spelt = {label: usual[vocabulary.spelling(label)] for label in labels.dropna()}
+        usual.setdefault(vocabulary.normalize_name(label), label)
+    spelt = {label: usual[vocabulary.normalize_name(label)] for label in labels.dropna()}
     if merged := [f"{old} as {new}" for old, new in spelt.items() if old != new]:
         notes.append(f"The asset table's groups: read {listing(merged)}.")
     return labels.map(spelt).astype("category")

@@ -11,7 +11,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
 from jaxclsim.market.cells.currencies import currency_in
 from jaxclsim.market.cells.numbers import is_missing, is_number, parse_numbers
-from jaxclsim.market.files.formats import NoTableError, read_sheets, several_sheets
+from jaxclsim.market.files.formats import NoTableError, ambiguous_sheet_error, read_sheets
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import Source, read_files
 from jaxclsim.market.formatting import listing, quoted
@@ -42,7 +42,7 @@ def read_asset_table(source: Source, **options: str | None) -> pd.DataFrame:
     sheets = read_sheets(files[0], settings, own, partial(_table, options=settings, notes=own))
     fitting = {title: t for title, t in sheets.items() if set(t) & set(_KNOWN.values())} or sheets
     if len(fitting) > 1:
-        raise several_sheets(files[0], list(fitting))
+        raise ambiguous_sheet_error(files[0], list(fitting))
     (table,) = fitting.values()
     table.attrs["notes"] = notes + [f"{files[0].name}: {note}" for note in own]
     return table
@@ -59,7 +59,7 @@ def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFra
         )
     names_at = _name_column(grid, rows, columns, labels)
     rows = _asset_rows(grid, rows, names_at, notes)
-    assets = [vocabulary.unguarded(name) for name in grid.text(rows, [names_at]).to_pylist()]
+    assets = [vocabulary.strip_text_guard(name) for name in grid.text(rows, [names_at]).to_pylist()]
 
     named = {c: _column_name(labels[c]) for c in columns if c != names_at and labels[c]}
     for column in columns:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
-from jaxclsim.market.cells.date_parts import number_shapes, shape
+from jaxclsim.market.cells.date_parts import parse_date, parse_numeric_dates
 from jaxclsim.market.cells.dates import resolve_dates
 from jaxclsim.market.cells.numbers import is_missing
-from jaxclsim.market.files.formats import NoTableError, read_sheets, several_sheets
+from jaxclsim.market.files.formats import NoTableError, ambiguous_sheet_error, read_sheets
 from jaxclsim.market.files.frames import frame_grid
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import Source, read_files
@@ -37,7 +37,7 @@ def read_members(source: Source, **options: str | None) -> pd.DataFrame:
         raise InputError(f"data.members takes one table, not {listing(f.name for f in files)}.")
     sheets = read_sheets(files[0], settings, notes, partial(_spells, order=settings.date_order))
     if len(sheets) > 1:
-        raise several_sheets(files[0], list(sheets))
+        raise ambiguous_sheet_error(files[0], list(sheets))
     (table,) = sheets.values()
     table.attrs["notes"] = notes
     return table
@@ -67,7 +67,8 @@ def _spells(grid: Grid, _: str, order: str | None) -> pd.DataFrame:
     if not free:
         raise NoTableError(f"{grid.name} does not name its assets. Add a column called asset.")
     names = [
-        vocabulary.unguarded(n) for n in grid.text(rows, [int([*named, *free][0])]).to_pylist()
+        vocabulary.strip_text_guard(n)
+        for n in grid.text(rows, [int([*named, *free][0])]).to_pylist()
     ]
     if "" in names:
         raise InputError(f"{grid.where(rows[names.index('')])} names no asset. Fill in its name.")
@@ -91,13 +92,13 @@ def _dates(grid: Grid, rows: np.ndarray, columns: list[int], order: str | None) 
     given = [at for at in np.flatnonzero(~is_missing(text)) if not _STILL_IN.fullmatch(cells[at])]
     dates = np.full(len(cells), np.datetime64("NaT", "us"))
 
-    def cite(position: int) -> str:
+    def describe(position: int) -> str:
         return f"{grid.where(rows[given[position] // 2])}: {quoted(cells[given[position]])}"
 
     shapes = []
     for position, at in enumerate(given):
-        if (found := shape(cells[at]) or number_shapes([cells[at]])[0]) is None:
-            raise InputError(f"{cite(position)} is not a date. Write it as 2020-01-31.")
+        if (found := parse_date(cells[at]) or parse_numeric_dates([cells[at]])[0]) is None:
+            raise InputError(f"{describe(position)} is not a date. Write it as 2020-01-31.")
         if found.kind in ("month", "year") and at % 2 == 0:
             # A spell that starts in a month or a year starts on its first day.
             year, month, _ = found.parts
@@ -109,7 +110,7 @@ def _dates(grid: Grid, rows: np.ndarray, columns: list[int], order: str | None) 
     # Spells form no regular calendar that could tell the day from the month.
     for name in [order] if order else ["dmy", "mdy"] if shapes else []:
         try:
-            readings[name] = resolve_dates(shapes, name, cite, [])
+            readings[name] = resolve_dates(shapes, name, describe, [])
         except InputError as error:
             errors.append(error)
     if errors and not readings:
@@ -120,8 +121,9 @@ def _dates(grid: Grid, rows: np.ndarray, columns: list[int], order: str | None) 
         )
     if len(readings) > 1 and (differs := readings["dmy"] != readings["mdy"]).any():
         raise InputError(
-            f"{cite(int(differs.argmax()))} could have the day or the month first, and no other "
-            "row settles it. Write the dates as 2020-01-31, or set data.date_order to dmy or mdy."
+            f"{describe(int(differs.argmax()))} could have the day or the month first, and no "
+            "other row settles it. Write the dates as 2020-01-31, or set data.date_order to dmy or "
+            "mdy."
         )
     for reading in readings.values():
         dates[given] = reading

@@ -15,9 +15,9 @@ from jaxclsim.market.options import Options
 from jaxclsim.market.tables.header import Label, cell_label, field_role
 from jaxclsim.market.tables.table import Table
 
-_SAMPLE = 12
-_BAR_ROWS = 500
-_MOST_FIELDS = 30
+_SAMPLE_ROWS = 12
+_OHLC_ROWS = 500
+_MAX_FIELDS = 30
 
 
 def classify_columns(table: Table) -> tuple[list[int], list[int]]:
@@ -29,8 +29,8 @@ def classify_columns(table: Table) -> tuple[list[int], list[int]]:
     columns = np.flatnonzero(used | np.any(full, axis=0))
     columns = columns[columns != table.date_column]
 
-    spread = rows[:: max(1, len(rows) // _SAMPLE)]
-    sample = is_number(grid.text(spread, columns)).reshape(len(spread), len(columns))
+    sampled = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
+    sample = is_number(grid.text(sampled, columns)).reshape(len(sampled), len(columns))
     numeric = sample.sum(axis=0) > 0
     for position in np.flatnonzero(~numeric):
         cells = pc.unique(grid.text(rows, [columns[position]]))
@@ -48,7 +48,7 @@ def keep_one_field(
     for column in text:
         encoded = table.grid.text(table.rows, [column]).dictionary_encode()
         fields = encoded.dictionary.to_pylist()
-        roles = [field_role(field, chosen) for field in fields[:_MOST_FIELDS]]
+        roles = [field_role(field, chosen) for field in fields[:_MAX_FIELDS]]
         best = next((roles.index(role) for role in ("chosen", *wanted) if role in roles), None)
         if best is not None and all(roles) and not all(map(vocabulary.could_be_asset, fields)):
             notes.append(f"Used the rows marked {quoted(fields[best])}.")
@@ -69,9 +69,9 @@ def choose_columns(
 ) -> dict[int, str | None]:
     """The column to read for each asset, with the role of its field."""
     name = table.grid.name
-    asides = [column for column, label in labels.items() if _is_aside(table, column, label)]
-    ignored = [column for column in asides + text if column != names_at]
-    labels = {column: label for column, label in labels.items() if column not in asides}
+    auxiliary = [column for column, label in labels.items() if _is_auxiliary(table, column, label)]
+    ignored = [column for column in auxiliary + text if column != names_at]
+    labels = {column: label for column, label in labels.items() if column not in auxiliary}
     if not labels:
         raise NoTableError(f"{name} has dates but no prices. Check that the export finished.")
     plain = all(label.field is None for label in labels.values())
@@ -80,7 +80,8 @@ def choose_columns(
         labels = {column: Label(each.text, None, each.text) for column, each in labels.items()}
     offered = listing(dict.fromkeys(label.field or label.text for label in labels.values()), 12)
     roles = {
-        column: field_role(label.field or "", options.column) or vocabulary.wordy_role(label.field)
+        column: field_role(label.field or "", options.column)
+        or vocabulary.role_of_long_label(label.field)
         for column, label in labels.items()
     }
     if (
@@ -95,7 +96,7 @@ def choose_columns(
         if len(labels) > 1 and header is None:
             raise InputError(f"{name} has no header. Add a first line that names the columns.")
         if len(labels) > 1 and (
-            names_at is not None or _looks_like_bars(table, list(labels), options)
+            names_at is not None or _looks_like_ohlc(table, list(labels), options)
         ):
             raise InputError(
                 f"{name} seems to hold several figures for each asset, such as open, high, low "
@@ -134,7 +135,7 @@ def _has_values(table: Table, column: int) -> bool:
     )
 
 
-def _is_aside(table: Table, column: int, label: Label) -> bool:
+def _is_auxiliary(table: Table, column: int, label: Label) -> bool:
     """Whether a column counts rows, restates the date, or is a stray figure among the assets."""
     role = vocabulary.role(label.text)
     if role in ("volume", "other"):
@@ -174,14 +175,14 @@ def _best_fields(
         better = (
             [] if roles[best] == "chosen" else vocabulary.preferred_to(labels[best].field or "")
         )
-        rivals = (
+        preferred = (
             column
             for word in better
             for column in columns
             if vocabulary.key(labels[column].field or "") == word
             and (any_kind or (roles[column] == "returns") == (roles[best] == "returns"))
         )
-        best = next((column for column in rivals if _has_values(table, column)), best)
+        best = next((column for column in preferred if _has_values(table, column)), best)
         # A field that an asset has twice is kept twice, to be refused as a repeated name.
         found = (
             vocabulary.role(labels[best].field or "") if roles[best] == "chosen" else roles[best]
@@ -190,7 +191,7 @@ def _best_fields(
     return dict(sorted(chosen.items()))
 
 
-def _looks_like_bars(table: Table, columns: list[int], options: Options) -> bool:
+def _looks_like_ohlc(table: Table, columns: list[int], options: Options) -> bool:
     """Whether two columns criss-cross within a narrow band that two others mark on every row."""
     if not 4 <= len(columns) <= 12 or len(table.rows) < 10:
         return False
@@ -198,7 +199,7 @@ def _looks_like_bars(table: Table, columns: list[int], options: Options) -> bool
     for column in columns:
         try:
             parsed = parse_numbers(
-                table.grid, table.rows[:_BAR_ROWS], [column], options.decimal_mark, lambda *_: ""
+                table.grid, table.rows[:_OHLC_ROWS], [column], options.decimal_mark, lambda *_: ""
             )
         except InputError:
             continue

@@ -5,14 +5,14 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from jaxclsim.market.cells.date_parts import Shape, number_shapes, shape
+from jaxclsim.market.cells.date_parts import ParsedDate, parse_date, parse_numeric_dates
 from jaxclsim.market.cells.numbers import is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import quoted
 from jaxclsim.market.vocabulary import PRICE_ROLES, role
 
-_HEAD, _SPREAD = 40, 40
+_HEAD_ROWS, _SAMPLED_ROWS = 40, 40
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 
 
@@ -28,7 +28,7 @@ def has_date_column(grid: Grid) -> bool:
 
 def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
     """Strips of the grid, each with the position of the date column that its values follow."""
-    grid = _with_joined_parts(grid)
+    grid = _with_date_parts_joined(grid)
     cells = _sample(grid)
     dated = _written_dates(cells)
     counts = _date_counts(cells, dated)
@@ -39,7 +39,7 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
         dated = _written_dates(cells)
         counts = _date_counts(cells, dated)
     if not counts.any():
-        raise _no_dates(grid, cells)
+        raise _no_dates_error(grid, cells)
 
     columns = [int(c) for c in np.flatnonzero(counts) if counts[c] >= min(3, counts.max())]
     # An expiry or an export date is the same on every row.
@@ -52,16 +52,18 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
             (grid.columns(start, stop), column - start)
             for column, start, stop in zip(columns, edges, edges[1:], strict=False)
         ]
-    best = max(columns, key=lambda c: (counts[c] > counts.max() / 2, *_merit(cells[:, c])))
+    best = max(
+        columns, key=lambda c: (counts[c] > counts.max() / 2, *_date_column_rank(cells[:, c]))
+    )
     return [(grid, int(best))]
 
 
-def _no_dates(grid: Grid, cells: np.ndarray) -> NoTableError:
+def _no_dates_error(grid: Grid, cells: np.ndarray) -> NoTableError:
     """A column that is labelled as dates and counts no periods has had its dates mangled."""
     rows = np.flatnonzero(grid.filled.any(axis=1))
-    labels = np.argwhere(_matches(cells[: _HEAD - 1], r"\pL"))
+    labels = np.argwhere(_matches(cells[: _HEAD_ROWS - 1], r"\pL"))
     for row, column in labels:
-        label, below = cells[row, column], cells[row + 1 : _HEAD, column]
+        label, below = cells[row, column], cells[row + 1 : _HEAD_ROWS, column]
         dates = role(label) == "date" and not (label.isupper() and len(label) < 4)
         if dates and len(below) and _matches(below, r"\d|^#+$").mean() > 0.5:
             mangled = ~_matches(below, r"^(\pL{1,8}[ _.]?)?\d{1,4}$|^$")
@@ -87,7 +89,9 @@ def _no_dates(grid: Grid, cells: np.ndarray) -> NoTableError:
 
 def _sample(grid: Grid) -> np.ndarray:
     rows = np.flatnonzero(grid.filled.any(axis=1))
-    rows = np.concatenate([rows[:_HEAD], rows[_HEAD :: max(1, len(rows) // _SPREAD)]])
+    rows = np.concatenate(
+        [rows[:_HEAD_ROWS], rows[_HEAD_ROWS :: max(1, len(rows) // _SAMPLED_ROWS)]]
+    )
     cells = grid.text(rows, np.arange(grid.slots.shape[1]))
     return (
         pc.utf8_slice_codeunits(cells, 0, 80).to_numpy(zero_copy_only=False).reshape(len(rows), -1)
@@ -96,7 +100,7 @@ def _sample(grid: Grid) -> np.ndarray:
 
 def _written_dates(cells: np.ndarray) -> np.ndarray:
     dated = _matches(cells, r"\d.*[^\d.,]|[^\d.,-].*\d|\d\.\d+\.\d|[０-９]")
-    dated[dated] = [shape(cell) is not None for cell in cells[dated]]
+    dated[dated] = [parse_date(cell) is not None for cell in cells[dated]]
     return dated
 
 
@@ -104,17 +108,17 @@ def _date_counts(cells: np.ndarray, dated: np.ndarray) -> np.ndarray:
     """How many sampled cells of each column are dates; 0 for a column of something else."""
     counts = dated.sum(axis=0)
     first = int((cells != "").any(axis=0).argmax())
-    labels = np.flatnonzero(_matches(cells[:_HEAD], r"\pL"))
+    labels = np.flatnonzero(_matches(cells[:_HEAD_ROWS], r"\pL"))
     labelled = sorted({int(i) % cells.shape[1] for i in labels if role(cells.flat[i]) == "date"})
     most = counts.max()
     for column in {*np.flatnonzero(counts), *labelled, first}:
         written = [cell for cell in cells[:, column] if cell.removeprefix("-")[:1].isdigit()]
         if column in (*labelled, first):
-            shapes = number_shapes(written)
-            numbers = sum(map(bool, shapes))
+            parsed = parse_numeric_dates(written)
+            numbers = sum(map(bool, parsed))
             # Beside dates that are written out, numbers under a ticker such as DAY are prices.
             needed = most <= numbers / 2 or counts[column] > 1
-            if needed and (column in labelled[:1] or _ordered(written, shapes)):
+            if needed and (column in labelled[:1] or _mostly_monotonic(written, parsed)):
                 counts[column] += numbers
         if counts[column] < len(written) / 2:
             counts[column] = 0
@@ -125,12 +129,12 @@ def _date_counts(cells: np.ndarray, dated: np.ndarray) -> np.ndarray:
     return counts
 
 
-def _ordered(cells: list[str], found: list[Shape | None]) -> bool:
+def _mostly_monotonic(cells: list[str], found: list[ParsedDate | None]) -> bool:
     """Whether whole numbers mostly move one way, as dates do and prices do not."""
     pairs = zip(cells, found, strict=True)
-    shapes = [one for cell, one in pairs if one and (cell.isdecimal() or one.kind == "unix")]
-    steps = np.sign(np.diff([np.dot(one.parts, (372, 31, 1)) for one in shapes]))
-    return len(shapes) > len(cells) / 2 and abs(steps.sum()) >= 0.8 * np.abs(steps).sum()
+    parsed = [one for cell, one in pairs if one and (cell.isdecimal() or one.kind == "unix")]
+    steps = np.sign(np.diff([np.dot(one.parts, (372, 31, 1)) for one in parsed]))
+    return len(parsed) > len(cells) / 2 and abs(steps.sum()) >= 0.8 * np.abs(steps).sum()
 
 
 def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
@@ -138,7 +142,7 @@ def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
     return found.to_numpy(zero_copy_only=False, writable=True).reshape(cells.shape)
 
 
-def _with_joined_parts(grid: Grid) -> Grid:
+def _with_date_parts_joined(grid: Grid) -> Grid:
     """Columns called Year, Month and perhaps Day, as one column of dates."""
     for row in np.flatnonzero(grid.filled.any(axis=1))[:5]:
         labels = [cell.lower() for cell in grid.row(row)]
@@ -151,9 +155,9 @@ def _with_joined_parts(grid: Grid) -> Grid:
     return grid
 
 
-def _merit(column: np.ndarray) -> tuple[bool, bool]:
-    labels = [cell for cell in column[:_HEAD] if cell and role(cell) == "date"]
-    return any(shape(cell) for cell in column), bool(labels)
+def _date_column_rank(column: np.ndarray) -> tuple[bool, bool]:
+    labels = [cell for cell in column[:_HEAD_ROWS] if cell and role(cell) == "date"]
+    return any(parse_date(cell) for cell in column), bool(labels)
 
 
 def _side_by_side(cells: np.ndarray, columns: list[int]) -> bool:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.cells.date_parts import shape
+from jaxclsim.market.cells.date_parts import parse_date
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.tables.table import HEADER_ROWS
@@ -19,7 +19,7 @@ _DATE = re.compile(
 )
 
 
-def bare_dates(
+def dates_from_labels(
     grid: Grid, wanted: tuple[str, ...], chosen: str | None, notes: list[str]
 ) -> tuple[Grid, str] | None:
     """The grid with only the dates in those labels, and the field that the other words name.
@@ -31,10 +31,10 @@ def bare_dates(
         spans: dict[str, dict[int, list[str]]] = {}
         for column, label in enumerate(labels):
             dates = [re.sub("[._]", "-", date) for date in _DATE.findall(label)]
-            if dates and not shape(label) and (words := _words(label)):
+            if dates and not parse_date(label) and (words := _words(label)):
                 # Written with a time, eight digits are a date and not a number.
                 dates = [f"{date} 000000" if date.isdecimal() else date for date in dates]
-                if shape(dates[-1]):
+                if parse_date(dates[-1]):
                     spans.setdefault(words, {})[column] = dates
         if series := {field: found for field, found in spans.items() if len(found) >= 3}:
             field = _choose(list(series), wanted, chosen, grid.where(row))

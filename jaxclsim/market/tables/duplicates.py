@@ -15,30 +15,30 @@ from jaxclsim.market.tables.header import cell_label
 from jaxclsim.market.tables.table import Table
 from jaxclsim.market.vocabulary import FIELD_ROLES, key, role
 
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?<![\d+:-])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?\s?m\b)?", re.IGNORECASE
 )
-_ONLY_CLOCK = r"(?i)^\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?$"
-_SAMPLE = 50
-_MOST_TELLING = 50
+_ONLY_TIME_OF_DAY = r"(?i)^\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?$"
+_SAMPLE_ROWS = 50
+_MAX_COMPARED_COLUMNS = 50
 
 
 class Rows(NamedTuple):
     """(rows, columns) values of a table, whose each is, and what rows of one date share."""
 
     values: np.ndarray
-    owners: np.ndarray
+    asset_ids: np.ndarray
     assets: list[str]
     keys: np.ndarray
 
 
-def clock_column(table: Table) -> int | None:
+def time_column(table: Table) -> int | None:
     """The column that holds the time of day, if there is one beside the dates."""
     columns = [c for c in range(table.grid.slots.shape[1]) if c != table.date_column]
-    cells = table.grid.text(table.rows[:_SAMPLE], columns)
+    cells = table.grid.text(table.rows[:_SAMPLE_ROWS], columns)
     written, digits = (
         np.reshape(pc.match_substring_regex(cells, pattern), (-1, len(columns))).all(axis=0)
-        for pattern in (_ONLY_CLOCK, r"^\d{1,6}$")
+        for pattern in (_ONLY_TIME_OF_DAY, r"^\d{1,6}$")
     )
     for column, (is_written, is_digits) in zip(columns, np.c_[written, digits], strict=True):
         labels = [row[column] for row in table.header.values()] if is_digits else []
@@ -47,7 +47,7 @@ def clock_column(table: Table) -> int | None:
     return None
 
 
-def one_a_date(
+def deduplicate(
     table: Table, header: int | None, rows: Rows, options: Options, notes: list[str]
 ) -> tuple[np.ndarray, bool]:
     """The positions of the rows to keep, and whether they were taken from intraday bars.
@@ -55,44 +55,48 @@ def one_a_date(
     The values of rows that agree are merged in place.
     """
     values, keys = rows.values, rows.keys
-    twins = np.flatnonzero(pd.Index(keys).duplicated(keep=False))
-    if len(twins) == 0:
+    duplicates = np.flatnonzero(pd.Index(keys).duplicated(keep=False))
+    if len(duplicates) == 0:
         return np.arange(len(keys)), False
-    merged = pd.DataFrame(values[twins]).groupby(keys[twins]).transform("first").to_numpy()
-    clashes = (merged != values[twins]) & ~np.isnan(values[twins])
-    clashing = np.isin(keys[twins], keys[twins][clashes.any(axis=1)])
-    agreeing, rivals = twins[~clashing], twins[clashing]
+    merged = (
+        pd.DataFrame(values[duplicates]).groupby(keys[duplicates]).transform("first").to_numpy()
+    )
+    clashes = (merged != values[duplicates]) & ~np.isnan(values[duplicates])
+    clashing = np.isin(keys[duplicates], keys[duplicates][clashes.any(axis=1)])
+    agreeing, conflicting = duplicates[~clashing], duplicates[clashing]
     values[agreeing] = merged[~clashing]
     if len(agreeing):
         notes.append(
             f"Merged rows that repeat a date with the same values: {_days(table, agreeing)}."
         )
     kept = ~pd.Index(keys).duplicated()
-    if len(rivals) == 0:
+    if len(conflicting) == 0:
         return np.flatnonzero(kept), False
 
-    times = _times(table, rivals)
-    timed = bool(_all_differ(keys[rivals], times).mean() > 0.9)
-    intraday = timed and len(rivals) > len(keys) / 2
+    times = _times(table, conflicting)
+    timed = bool(_all_differ(keys[conflicting], times).mean() > 0.9)
+    intraday = timed and len(conflicting) > len(keys) / 2
     if options.duplicates is None:
         i, j = np.argwhere(clashes)[0]
-        raise _refusal(table, header, rows, rivals, (twins[i], j), intraday)
+        raise _conflict_error(table, header, rows, conflicting, (duplicates[i], j), intraday)
     if options.duplicates == "volume":
-        order, which = _volumes(table, header, rivals, options), "row with the largest volume"
+        order, which = _volumes(table, header, conflicting, options), "row with the largest volume"
     else:
-        order = (times if timed else rivals) * (1 if options.duplicates == "last" else -1)
+        order = (times if timed else conflicting) * (1 if options.duplicates == "last" else -1)
         which = f"{options.duplicates} row {'by time of day' if timed else 'in the file'}"
     # A row without any value is no candidate.
-    ranked = rivals[np.lexsort((order, ~np.isnan(values[rivals]).all(axis=1)))]
-    kept[rivals] = False
+    ranked = conflicting[np.lexsort((order, ~np.isnan(values[conflicting]).all(axis=1)))]
+    kept[conflicting] = False
     kept[ranked[~pd.Index(keys[ranked]).duplicated(keep="last")]] = True
-    count = counted(len(np.unique(table.dates[rivals])), "date")
-    if not timed and (telling := _telling(table, header, keys, rivals)):
+    count = counted(len(np.unique(table.dates[conflicting])), "date")
+    if not timed and (distinguishing := _distinguishing_columns(table, header, keys, conflicting)):
         notes.append(
-            f"Rows of one date differ in the column {listing(telling, 3)}. If it names assets, "
-            "set data.asset_column in place of data.duplicates."
+            f"Rows of one date differ in the column {listing(distinguishing, 3)}. If it names "
+            "assets, set data.asset_column in place of data.duplicates."
         )
-    notes.append(f"Kept the {which}, for {count} with rows that differ: {_days(table, rivals)}.")
+    notes.append(
+        f"Kept the {which}, for {count} with rows that differ: {_days(table, conflicting)}."
+    )
     return np.flatnonzero(kept), intraday
 
 
@@ -107,14 +111,14 @@ def _all_differ(keys: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 def _times(table: Table, positions: np.ndarray) -> np.ndarray:
     """Numbers that rise with the time of day, from a column of times or from the dates' own."""
-    clock = clock_column(table)
+    clock = time_column(table)
     column = table.date_column if clock is None else clock
     cells = table.grid.text(table.rows[positions], [column]).dictionary_encode()
     return np.array([_time(cell) for cell in cells.dictionary.to_pylist()])[cells.indices]
 
 
 def _time(cell: str) -> float:
-    if clock := _CLOCK.search(cell):
+    if clock := _TIME_OF_DAY.search(cell):
         hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
         return 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
     # Serials, Unix times and 20240131 1530 rise with the time as they are.
@@ -144,11 +148,11 @@ def _volumes(
     return np.nan_to_num(parsed.values[:, 0])
 
 
-def _refusal(
+def _conflict_error(
     table: Table,
     header: int | None,
     rows: Rows,
-    rivals: np.ndarray,
+    conflicting: np.ndarray,
     clash: tuple[int, int],
     intraday: bool,
 ) -> InputError:
@@ -161,29 +165,31 @@ def _refusal(
             "Export daily prices, or take each day's last bar with data.duplicates=last."
         )
     earlier = np.flatnonzero(same & ~np.isnan(values[:, j]))[0]
-    dates = len(np.unique(table.dates[rivals]))
+    dates = len(np.unique(table.dates[conflicting]))
     remedy = "Keep one row a date with data.duplicates=first or data.duplicates=last"
     if len(_volume_columns(table, header)) == 1:
         remedy += ", or the most traded with data.duplicates=volume"
-    if telling := _telling(table, header, keys, rivals):
+    if distinguishing := _distinguishing_columns(table, header, keys, conflicting):
         remedy = (
-            f"The rows differ in the column {listing(telling, 3)}: if it names assets, say so with "
-            f"data.asset_column. Otherwise k{remedy[1:]}"
+            f"The rows differ in the column {listing(distinguishing, 3)}: if it names assets, say "
+            f"so with data.asset_column. Otherwise k{remedy[1:]}"
         )
     return InputError(
-        f"{grid.where(table.rows[i])}: {rows.assets[rows.owners[i, j]]} is {values[i, j]:.10g} on "
-        f"{day(table.dates[i])}, but {values[earlier, j]:.10g} in {grid.unit} "
+        f"{grid.where(table.rows[i])}: {rows.assets[rows.asset_ids[i, j]]} is {values[i, j]:.10g} "
+        f"on {day(table.dates[i])}, but {values[earlier, j]:.10g} in {grid.unit} "
         f"{grid.lines[table.rows[earlier]]}. In all, {counted(dates, 'date')} "
         f"{'repeats' if dates == 1 else 'repeat'} with other values. {remedy}."
     )
 
 
-def _telling(table: Table, header: int | None, keys: np.ndarray, rivals: np.ndarray) -> list[str]:
+def _distinguishing_columns(
+    table: Table, header: int | None, keys: np.ndarray, conflicting: np.ndarray
+) -> list[str]:
     """The labels of the columns with few distinct cells that tell the rows of a date apart."""
     labels = []
-    for column in range(min(table.grid.slots.shape[1], _MOST_TELLING)):
+    for column in range(min(table.grid.slots.shape[1], _MAX_COMPARED_COLUMNS)):
         label, codes = cell_label(table, header, column), table.codes(column)
         few = codes.max() < max(2, len(codes) / 4) and role(label) not in FIELD_ROLES
-        if few and _all_differ(keys[rivals], codes[rivals]).all():
+        if few and _all_differ(keys[conflicting], codes[conflicting]).all():
             labels.append(quoted(label or str(column + 1)))
     return labels

@@ -12,7 +12,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
 from jaxclsim.market.cells.numbers import is_number
 from jaxclsim.market.formatting import listing
-from jaxclsim.market.tables.table import Table, undated_row
+from jaxclsim.market.tables.table import Table, undated_row_error
 from jaxclsim.market.vocabulary import FIELD_ROLES, NAME_ROLES, PRICE_ROLES, could_be_asset, is_unit
 
 _BOUNDARY = re.compile(r"[\s_.:,|/()\[\]'-]+")
@@ -37,43 +37,47 @@ def field_role(label: str, chosen: str | None) -> str | None:
     return found if found in FIELD_ROLES else None
 
 
-def _spread(cells: list[str]) -> list[str]:
+def _fill_right(cells: list[str]) -> list[str]:
     """A merged cell is saved in its first column only."""
-    spread = cells[:1]
+    filled = cells[:1]
     for cell in cells[1:]:
-        spread.append(cell or spread[-1])
-    return spread
+        filled.append(cell or filled[-1])
+    return filled
 
 
-def spread_fields(table: Table, columns: list[int]) -> Table:
+def fill_merged_fields(table: Table, columns: list[int]) -> Table:
     """Repeat Close, High, ... where each stands once, in a merged cell above a row of tickers."""
     header = dict(table.header)
     for below, row in pairwise(table.header):
         cells, under = list(header[row]), [header[below][column] for column in columns]
         given = [cells[column] for column in columns if cells[column]]
-        named = all(under) and not _names_fields(under, None)
+        named = all(under) and not _are_field_names(under, None)
         if named and cells[columns[0]] and all(field_role(label, None) for label in given):
-            for column, label in zip(columns, _spread([cells[c] for c in columns]), strict=True):
+            for column, label in zip(
+                columns, _fill_right([cells[c] for c in columns]), strict=True
+            ):
                 cells[column] = label
             header[row] = cells
     return replace(table, header=header)
 
 
-def main_row(table: Table, columns: list[int], chosen: str | None, names: str | None) -> int | None:
+def main_header_row(
+    table: Table, columns: list[int], chosen: str | None, names: str | None
+) -> int | None:
     """The header row that labels `columns`, among titles, groups and units; None without one.
 
     `names` is the label of the assets' names, which in a turned table leads a header row.
     """
 
-    def merit(row: int) -> tuple[bool, ...]:
+    def rank(row: int) -> tuple[bool, ...]:
         cells = table.header[row]
         labels = [cells[column] for column in columns if cells[column]]
         lead = vocabulary.role(cells[table.date_column])
         return (
             names is not None and vocabulary.key(cells[table.date_column]) == vocabulary.key(names),
             len(labels) > len(columns) / 2,
-            _names_fields(labels, chosen),
-            lead == "date" or not _is_data(labels),
+            _are_field_names(labels, chosen),
+            lead == "date" or not _are_numbers(labels),
             len(labels) < 2 or len(set(labels)) > 1,
             (lead in ("date", *NAME_ROLES) or not cells[table.date_column]),
             not all(map(is_unit, labels)),
@@ -83,23 +87,23 @@ def main_row(table: Table, columns: list[int], chosen: str | None, names: str | 
         )
 
     rows = [row for row, cells in table.header.items() if any(cells[c] for c in columns)]
-    best = max(rows, key=merit, default=None)
+    best = max(rows, key=rank, default=None)
     for row in rows:
         cells = table.header[row]
         labels, lead = [cells[c] for c in columns if cells[c]], cells[table.date_column]
-        if best is None or row < best or vocabulary.role(lead) or not _is_data(labels):
+        if best is None or row < best or vocabulary.role(lead) or not _are_numbers(labels):
             continue
         # Whole numbers can be tickers, as in Tokyo and Hong Kong.
         if row > best or any(re.search(r"[.,]\d", label) for label in labels):
-            raise undated_row(table.grid, row, lead)
+            raise undated_row_error(table.grid, row, lead)
     return best
 
 
-def _is_data(labels: list[str]) -> bool:
+def _are_numbers(labels: list[str]) -> bool:
     return bool(is_number(pa.array(labels, pa.string())).all())
 
 
-def _names_fields(labels: list[str], chosen: str | None) -> bool:
+def _are_field_names(labels: list[str], chosen: str | None) -> bool:
     """Whether labels are Open, Close and the like, and not tickers that happen to be words."""
     roles = {label: found for label in labels if (found := field_role(label, chosen))}
     priced = [label for label, found in roles.items() if found in (*PRICE_ROLES, "returns")]
@@ -116,7 +120,7 @@ def _could_be_fund(label: str) -> bool:
 def cell_label(table: Table, row: int | None, column: int) -> str:
     """A column's label, with line breaks and the placeholders of pandas and R removed."""
     text = "" if row is None else table.header[row][column].replace("\n", " ")
-    return "" if _PLACEHOLDER.fullmatch(text) else vocabulary.unguarded(text)
+    return "" if _PLACEHOLDER.fullmatch(text) else vocabulary.strip_text_guard(text)
 
 
 def label_columns(
@@ -128,11 +132,11 @@ def label_columns(
         return stacked
     if compound := _compound_labels(texts, chosen):
         return compound
-    if row is None or not _names_fields([text for text in texts.values() if text], chosen):
+    if row is None or not _are_field_names([text for text in texts.values() if text], chosen):
         names = texts if row is None else _names_among_lines(table.header[row], texts)
         return {column: Label(text, names[column] or None, None) for column, text in texts.items()}
-    owners = _owners(table, row, texts, chosen)
-    return {column: Label(text, owners.get(column), text) for column, text in texts.items()}
+    assets = _assets_from_other_row(table, row, texts, chosen)
+    return {column: Label(text, assets.get(column), text) for column, text in texts.items()}
 
 
 def _names_among_lines(cells: list[str], texts: dict[int, str]) -> dict[int, str]:
@@ -200,7 +204,9 @@ def _split(text: str, chosen: str | None) -> tuple[str, str] | None:
     return max(pairs, key=lambda pair: (not could_be_asset(pair[1]), len(pair[1])), default=None)
 
 
-def _owners(table: Table, main: int, fields: dict[int, str], chosen: str | None) -> dict[int, str]:
+def _assets_from_other_row(
+    table: Table, main: int, fields: dict[int, str], chosen: str | None
+) -> dict[int, str]:
     """The asset of each column, from another header row."""
     counts = Counter(text for text in fields.values() if field_role(text, chosen))
     repeated = [text for text, count in counts.items() if count > 1]
@@ -212,14 +218,14 @@ def _owners(table: Table, main: int, fields: dict[int, str], chosen: str | None)
         announced = roles[row] in NAME_ROLES
         if not given[0] or (not announced and all(map(is_unit, given))):
             continue
-        names = _spread(given)
+        names = _fill_right(given)
         beside_dates = not leads[row] or roles[row] == "date"
-        if repeated or announced or (all(given) and beside_dates and not _is_data(given)):
+        if repeated or announced or (all(given) and beside_dates and not _are_numbers(given)):
             candidates.append(dict(zip(fields, names, strict=True)))
-    for owners in candidates:
-        distinct = len({(owners[column], text) for column, text in fields.items()}) == len(fields)
-        if distinct and (repeated or len(set(owners.values())) == 1):
-            return owners
+    for assets in candidates:
+        distinct = len({(assets[column], text) for column, text in fields.items()}) == len(fields)
+        if distinct and (repeated or len(set(assets.values())) == 1):
+            return assets
     if repeated and not candidates:
         raise InputError(
             f"{table.grid.name} has several columns called {listing(repeated)}, and no row that "
@@ -228,7 +234,7 @@ def _owners(table: Table, main: int, fields: dict[int, str], chosen: str | None)
     return candidates[0] if repeated else {}
 
 
-def named_above(table: Table, alone: bool) -> str | None:
+def asset_in_title(table: Table, alone: bool) -> str | None:
     """The asset that lines such as 'Symbol: AAPL' name, or for a panel any lone cell above it."""
     for wanted in NAME_ROLES:
         for cells in table.header.values():

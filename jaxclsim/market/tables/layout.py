@@ -18,15 +18,20 @@ from jaxclsim.market.tables.columns import (
     classify_columns,
     keep_one_field,
 )
-from jaxclsim.market.tables.duplicates import Rows, clock_column, one_a_date
-from jaxclsim.market.tables.header import label_columns, main_row, named_above, spread_fields
-from jaxclsim.market.tables.long_format import name_column, row_owners
+from jaxclsim.market.tables.duplicates import Rows, deduplicate, time_column
+from jaxclsim.market.tables.header import (
+    asset_in_title,
+    fill_merged_fields,
+    label_columns,
+    main_header_row,
+)
+from jaxclsim.market.tables.long_format import name_column, row_assets
 from jaxclsim.market.tables.table import Table
 from jaxclsim.market.tables.vendor_conventions import read_values
 
 
 @dataclass(frozen=True)
-class Piece:
+class Fragment:
     """The values that one table holds, with dates ascending and a column an asset."""
 
     values: pd.DataFrame
@@ -53,7 +58,7 @@ def extract(
     default_name: str | None,
     options: Options,
     notes: list[str],
-) -> Piece:
+) -> Fragment:
     """The best of the `wanted` fields for each asset.
 
     `default_name` names an asset that the table does not; a panel among others has none.
@@ -61,43 +66,45 @@ def extract(
     numeric, text = classify_columns(table)
     table = keep_one_field(table, text, wanted, options.column, notes)
     grid, rows = table.grid, table.rows
-    table = spread_fields(table, numeric)
-    header = main_row(table, numeric, options.column, options.asset_column)
+    table = fill_merged_fields(table, numeric)
+    header = main_header_row(table, numeric, options.column, options.asset_column)
     _check_widths(table, header, notes)
     names_at = name_column(table, header, numeric, text, options, notes)
-    clock = clock_column(table) if len(np.unique(table.dates)) < len(rows) else None
+    clock = time_column(table) if len(np.unique(table.dates)) < len(rows) else None
     numeric = [column for column in numeric if column not in (names_at, clock)]
     labels = label_columns(table, header, numeric, options.column)
     chosen = choose_columns(table, header, labels, text, names_at, wanted, options, notes)
     columns = list(chosen)
 
     if names_at is None:
-        fallback = named_above(table, alone=default_name is not None) or default_name
+        fallback = asset_in_title(table, alone=default_name is not None) or default_name
         assets = [labels[column].asset or fallback or "" for column in columns]
         _check_names(grid, assets, columns)
-        owners = np.broadcast_to(np.arange(len(assets)), (len(rows), len(assets)))
+        asset_ids = np.broadcast_to(np.arange(len(assets)), (len(rows), len(assets)))
     elif len(columns) > 1:
         raise InputError(
             f"{grid.name} names assets both in column {names_at + 1} and in its header. "
             "Keep one of the two."
         )
     else:
-        assets, owners = row_owners(table, names_at, notes)
+        assets, asset_ids = row_assets(table, names_at, notes)
 
     def describe(i: int, j: int) -> str:
-        return f"{grid.where(rows[i])}: {assets[owners[i, j]]} on {day(table.dates[i])}"
+        return f"{grid.where(rows[i])}: {assets[asset_ids[i, j]]} on {day(table.dates[i])}"
 
     fields = {column: labels[column].field or table.field for column in columns}
     mark, abbreviated = options.decimal_mark, "volume" in wanted
     values, percent = read_values(table, fields, mark, describe, abbreviated, notes)
-    in_percent = {assets[owner] for owner in np.unique(owners[percent])}
+    in_percent = {assets[asset_id] for asset_id in np.unique(asset_ids[percent])}
 
     days, keys = np.unique(table.dates, return_inverse=True)
     check_cells(len(days), len(assets), grid.name)
-    keys = keys if names_at is None else keys * len(assets) + owners[:, 0]
-    kept, intraday = one_a_date(table, header, Rows(values, owners, assets, keys), options, notes)
+    keys = keys if names_at is None else keys * len(assets) + asset_ids[:, 0]
+    kept, intraday = deduplicate(
+        table, header, Rows(values, asset_ids, assets, keys), options, notes
+    )
     shape = (len(days), 1 if names_at is None else len(assets))
-    values, lines = _arranged(values, grid.lines[rows], keys, kept, shape)
+    values, lines = _pivot(values, grid.lines[rows], keys, kept, shape)
     index = pd.DatetimeIndex(days, name="date").as_unit("us")
     frame = pd.DataFrame(values, index=index, columns=assets, copy=False)
     latest = len(days) - 1 - (~np.isnan(values[::-1])).argmax(axis=0)
@@ -105,11 +112,11 @@ def extract(
     places = np.searchsorted(grid.lines, last_lines), np.broadcast_to(columns, len(assets))
     currency = currencies(table, header, assets, *places)
     roles = set(chosen.values())
-    logged = [vocabulary.follows(label, "logarithmic") for label in fields.values()]
-    logs = {assets[owner] for owner in np.unique(owners[:, logged])}
+    logged = [vocabulary.has_convention(label, "logarithmic") for label in fields.values()]
+    logs = {assets[asset_id] for asset_id in np.unique(asset_ids[:, logged])}
     named = tuple(dict.fromkeys(filter(None, fields.values())))
     origin = (grid.name, grid.unit, lines)
-    return Piece(frame, in_percent, roles, *origin, currency, intraday, logs, named)
+    return Fragment(frame, in_percent, roles, *origin, currency, intraday, logs, named)
 
 
 def _check_widths(table: Table, header: int | None, notes: list[str]) -> None:
@@ -149,7 +156,7 @@ def _check_names(grid: Grid, assets: list[str], columns: list[int]) -> None:
         raise InputError(f"{grid.name} has {name} in columns {places}. Keep one, or rename them.")
 
 
-def _arranged(
+def _pivot(
     values: np.ndarray,
     lines: np.ndarray,
     keys: np.ndarray,
@@ -161,6 +168,6 @@ def _arranged(
     origins.flat[keys[kept]] = lines[kept]
     if shape[1] == 1:
         return values[kept[np.argsort(keys[kept])]], origins
-    arranged = np.full(shape, np.nan)
-    arranged.flat[keys[kept]] = values[kept, 0]
-    return arranged, origins
+    pivoted = np.full(shape, np.nan)
+    pivoted.flat[keys[kept]] = values[kept, 0]
+    return pivoted, origins

@@ -9,10 +9,17 @@ import pyarrow.compute as pc
 from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.options import Options
-from jaxclsim.market.tables.duplicates import clock_column
+from jaxclsim.market.tables.duplicates import time_column
 from jaxclsim.market.tables.header import cell_label, field_role
 from jaxclsim.market.tables.table import Table
-from jaxclsim.market.vocabulary import NAME_ROLES, follows, key, role, spelling, unguarded
+from jaxclsim.market.vocabulary import (
+    NAME_ROLES,
+    has_convention,
+    key,
+    normalize_name,
+    role,
+    strip_text_guard,
+)
 
 
 def name_column(
@@ -28,7 +35,7 @@ def name_column(
     if options.asset_column is not None:
         leads = [] if header is None else [table.header[header][table.date_column]]
         turned = key(options.asset_column) in map(key, leads) and table.grid.unit == "column"
-        return None if turned else _given(table, labels, options.asset_column)
+        return None if turned else _chosen_column(table, labels, options.asset_column)
     fields = [column for column in numeric if field_role(labels[column], options.column)]
     days = len(np.unique(table.dates))
     repeats = days <= 0.75 * len(table.dates)
@@ -39,17 +46,17 @@ def name_column(
         # Stock, ID and NAME also head columns of prices, which change from row to row.
         steady = column in text or table.codes(column).max() < max(1, len(table.rows) // 2)
         if steady and len(numeric) > (column in numeric):
-            return _permanent(table, labels, column, notes)
+            return _prefer_permanent_code(table, labels, column, notes)
     if days == len(table.dates):
         return None
     # Among unknown labels, whole numbers name assets only if what else to read is plain.
     coded = numeric if repeats and (fields or len(numeric) == 2) else []
     candidates = text + [c for c in coded if not role(labels[c]) and _is_whole(table, c)]
-    clock = clock_column(table)
+    times = time_column(table)
     scores = {
-        column: _pairs(table, column, column in text, repeats)
+        column: _count_name_date_pairs(table, column, column in text, repeats)
         for column in candidates
-        if column != clock and column not in fields and role(labels[column]) != "currency"
+        if column != times and column not in fields and role(labels[column]) != "currency"
     }
     best = max(scores, key=lambda c: (scores[c], c in text, -c), default=None)
     if best is None or scores[best] <= days:
@@ -61,7 +68,7 @@ def name_column(
     return best
 
 
-def _given(table: Table, labels: dict[int, str], wanted: str) -> int:
+def _chosen_column(table: Table, labels: dict[int, str], wanted: str) -> int:
     named = [column for column, label in labels.items() if label and key(label) == key(wanted)]
     for column in named or [column for column in labels if str(column + 1) == wanted]:
         return column
@@ -71,10 +78,12 @@ def _given(table: Table, labels: dict[int, str], wanted: str) -> int:
     )
 
 
-def _permanent(table: Table, labels: dict[int, str], column: int, notes: list[str]) -> int:
+def _prefer_permanent_code(
+    table: Table, labels: dict[int, str], column: int, notes: list[str]
+) -> int:
     """A vendor's permanent code in place of tickers that change, are reused or are missing."""
     for code in labels:
-        if code != column and follows(labels[code], "permanent"):
+        if code != column and has_convention(labels[code], "permanent"):
             names, codes = table.codes(column), table.codes(code)
             pairs = len(pd.unique(names * (codes.max() + 1) + codes))
             blank = not table.grid.filled[table.rows, column].all()
@@ -92,7 +101,7 @@ def _is_whole(table: Table, column: int) -> bool:
     return pc.all(pc.match_substring_regex(cells, r"""^[="']*[0-9]+("|\.0)?$""")).as_py()
 
 
-def _pairs(table: Table, column: int, is_text: bool, repeats: bool) -> int:
+def _count_name_date_pairs(table: Table, column: int, is_text: bool, repeats: bool) -> int:
     """How many pairs of name and date a column gives, or 0 if it does not behave as names do."""
     codes, places = table.codes(column), np.unique(table.dates, return_inverse=True)[1]
     pairs = len(pd.unique(codes * (places.max() + 1) + places))
@@ -105,23 +114,23 @@ def _pairs(table: Table, column: int, is_text: bool, repeats: bool) -> int:
     return pairs if (repeats and is_text and several) or dense.mean() > 0.5 else 0
 
 
-def row_owners(table: Table, column: int, notes: list[str]) -> tuple[list[str], np.ndarray]:
+def row_assets(table: Table, column: int, notes: list[str]) -> tuple[list[str], np.ndarray]:
     """The assets of a long table, and the one that each row belongs to."""
     encoded = table.grid.text(table.rows, [column]).dictionary_encode()
-    names = [unguarded(name).replace("\n", " ") for name in encoded.dictionary.to_pylist()]
-    owners = encoded.indices.to_numpy().copy()
+    names = [strip_text_guard(name).replace("\n", " ") for name in encoded.dictionary.to_pylist()]
+    asset_ids = encoded.indices.to_numpy().copy()
     if "" in names:
-        row = table.rows[(owners == names.index("")).argmax()]
+        row = table.rows[(asset_ids == names.index("")).argmax()]
         raise InputError(f"{table.grid.where(row)} names no asset. Fill in its ticker.")
 
     spellings = defaultdict(list)
-    for code in np.argsort(-np.bincount(owners), kind="stable"):
-        spellings[spelling(names[code])].append(code)
+    for code in np.argsort(-np.bincount(asset_ids), kind="stable"):
+        spellings[normalize_name(names[code])].append(code)
     for usual, *others in spellings.values():
         for other in others:
             # BCPC and BCpC are two securities, which shows in their trading on the same days.
-            if not np.isin(table.dates[owners == other], table.dates[owners == usual]).any():
-                owners[owners == other] = usual
+            if not np.isin(table.dates[asset_ids == other], table.dates[asset_ids == usual]).any():
+                asset_ids[asset_ids == other] = usual
                 notes.append(f"Took {quoted(names[other])} for {quoted(names[usual])}.")
-    owners, kept = pd.factorize(owners)
-    return [names[code] for code in kept], owners[:, None]
+    asset_ids, kept = pd.factorize(asset_ids)
+    return [names[code] for code in kept], asset_ids[:, None]

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.cells.date_parts import Shape, number_shapes, shape
+from jaxclsim.market.cells.date_parts import ParsedDate, parse_date, parse_numeric_dates
 from jaxclsim.market.cells.dates import resolve_dates
 from jaxclsim.market.cells.numbers import is_missing, is_number
 from jaxclsim.market.files.formats import NoTableError
@@ -46,47 +46,47 @@ def find_table(grid: Grid, column: int, order: str | None, notes: list[str]) -> 
     used = np.flatnonzero(grid.filled.any(axis=1))
     encoded = grid.text(used, [column]).dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    shapes = _shapes(cells, grid.from_1904)
-    dated = np.array([found is not None for found in shapes])[codes]
+    parsed = _parse_dates(cells, grid.from_1904)
+    dated = np.array([found is not None for found in parsed])[codes]
 
     first = _first_data_row(grid, used, dated, column)
     header = {int(row): grid.row(row) for row in used[:first][::-1][:HEADER_ROWS]}
     rows = find_rows(grid, used[first:], dated[first:], codes[first:], column, header, notes)
     codes, distinct = pd.factorize(codes[np.searchsorted(used, rows)])
 
-    def cite(position: int) -> str:
+    def describe(position: int) -> str:
         return (
             f"{grid.where(rows[(codes == position).argmax()])}: {quoted(cells[distinct[position]])}"
         )
 
-    found = [found for code in distinct if (found := shapes[code])]
-    dates = resolve_dates(found, order, cite, notes)[codes]
-    return Table(grid, column, under_own_columns(grid, header, rows, column), rows, dates)
+    found = [found for code in distinct if (found := parsed[code])]
+    dates = resolve_dates(found, order, describe, notes)[codes]
+    return Table(grid, column, align_header(grid, header, rows, column), rows, dates)
 
 
-def _shapes(cells: list[str], from_1904: bool) -> list[Shape | None]:
-    counted = number_shapes(cells, from_1904)
-    shapes = [shape(cell) or number for cell, number in zip(cells, counted, strict=True)]
-    kinds = [found.kind for found in shapes if found]
+def _parse_dates(cells: list[str], from_1904: bool) -> list[ParsedDate | None]:
+    counted = parse_numeric_dates(cells, from_1904)
+    parsed = [parse_date(cell) or number for cell, number in zip(cells, counted, strict=True)]
+    kinds = [found.kind for found in parsed if found]
     # 200102 is February 2001 only if its neighbours are months too; 200113 shows they are not.
-    if "open" in kinds and "month" in kinds:
-        shapes = [
-            Shape("open", (int(cell[:2]), int(cell[2:4]), int(cell[4:])))
+    if "ambiguous" in kinds and "month" in kinds:
+        parsed = [
+            ParsedDate("ambiguous", (int(cell[:2]), int(cell[2:4]), int(cell[4:])))
             if len(cell) == 6 and cell.isdecimal()
             else found
-            for cell, found in zip(cells, shapes, strict=True)
+            for cell, found in zip(cells, parsed, strict=True)
         ]
     if kinds.count("year") <= len(kinds) / 2:
-        shapes = [None if found and found.kind == "year" else found for found in shapes]
-    return shapes
+        parsed = [None if found and found.kind == "year" else found for found in parsed]
+    return parsed
 
 
-def _others(cells: list[str], column: int) -> pa.Array:
+def _other_cells(cells: list[str], column: int) -> pa.Array:
     return pa.array([cell for i, cell in enumerate(cells) if cell and i != column], pa.string())
 
 
 def _has_numbers(cells: list[str], column: int) -> bool:
-    return bool(is_number(_others(cells, column)).any())
+    return bool(is_number(_other_cells(cells, column)).any())
 
 
 def _first_data_row(grid: Grid, used: np.ndarray, dated: np.ndarray, column: int) -> int:
@@ -117,7 +117,7 @@ def find_rows(
     for position in np.flatnonzero(~dated).tolist():
         row, inside, following = rows[position], position < last_dated, position + 1
         cells = grid.row(row)
-        others = _others(cells, column)
+        others = _other_cells(cells, column)
         if len(others) == 0:
             continue
         words = int((~is_missing(others)).sum())
@@ -129,7 +129,7 @@ def find_rows(
             starts_table = words > 0 and not dated[position - 1] and not goes_on
         elif is_number(others).any():
             if (inside or cells[column][:1].isdigit()) and not _SUMMARY.search(cells[column]):
-                raise undated_row(grid, row, cells[column])
+                raise undated_row_error(grid, row, cells[column])
             starts_table = False
             skipped.append(row)
         else:
@@ -151,7 +151,7 @@ def find_rows(
     return rows[:stop][dated[:stop]]
 
 
-def undated_row(grid: Grid, row: int, cell: str) -> InputError:
+def undated_row_error(grid: Grid, row: int, cell: str) -> InputError:
     """The error for a row of numbers whose date cannot be read."""
     problem = f"{quoted(cell)} is not a date" if cell else "the date is missing"
     return InputError(
@@ -159,7 +159,7 @@ def undated_row(grid: Grid, row: int, cell: str) -> InputError:
     )
 
 
-def under_own_columns(
+def align_header(
     grid: Grid, header: dict[int, list[str]], rows: np.ndarray, column: int
 ) -> dict[int, list[str]]:
     """R and pandas print no cell above the row labels, which leaves a header one cell short."""

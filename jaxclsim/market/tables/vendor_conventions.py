@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from jaxclsim.market.cells.numbers import Numbers, parse_numbers
 from jaxclsim.market.formatting import counted, quoted
 from jaxclsim.market.tables.table import Table
-from jaxclsim.market.vocabulary import follows
+from jaxclsim.market.vocabulary import has_convention
 
 # The codes for a missing return of CRSP, which are losses where the returns are in percent, and
 # those which CRSP and Kenneth French's library use and no return is.
@@ -28,7 +28,7 @@ def read_values(
     grid, rows, columns = table.grid, table.rows, list(fields)
 
     def under(convention: str) -> np.ndarray:
-        labels = {label for label in set(fields.values()) if follows(label, convention)}
+        labels = {label for label in set(fields.values()) if has_convention(label, convention)}
         return np.array([label in labels for label in fields.values()])
 
     if (coded := np.array(columns)[under("coded")]).size:

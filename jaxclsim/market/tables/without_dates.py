@@ -6,34 +6,34 @@ import numpy as np
 import pyarrow.compute as pc
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.calendar.undated import stand_ins
+from jaxclsim.market.calendar.undated import placeholder_dates
 from jaxclsim.market.cells.numbers import is_missing, is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import counted, quoted
-from jaxclsim.market.tables.table import HEADER_ROWS, Table, find_rows, under_own_columns
+from jaxclsim.market.tables.table import HEADER_ROWS, Table, align_header, find_rows
 from jaxclsim.market.vocabulary import role
 
 # 7, T7 or Week 7.
 _COUNT = r"^(?:\pL{1,8}[ _.]?)?(?P<number>\d{1,6})$"
 
 
-def counts_rows(grid: Grid) -> bool:
+def has_row_counter(grid: Grid) -> bool:
     """Whether the first column runs 1, 2, 3, whose later numbers could pass for dates."""
     rows = np.flatnonzero(grid.filled.any(axis=1))[:HEADER_ROWS]
     cells = grid.text(rows, [int(grid.filled.any(axis=0).argmax())]).to_pylist()
     return {"1", "2", "3"} <= set(cells) and not any(cell[:1] == "0" < cell for cell in cells)
 
 
-def numbered_table(grid: Grid, period: str, notes: list[str]) -> Table:
+def undated_table(grid: Grid, period: str, notes: list[str]) -> Table:
     """Periods keep the numbers of a column that counts them, or else are numbered from 1."""
     used = np.flatnonzero(grid.filled.any(axis=1))
     first = _first_data_row(grid, used)
     header = {int(row): grid.row(row) for row in used[:first][::-1]}
     # In a DataFrame or a workbook, an empty row is a period without values.
     rows = used[first:] if grid.numbers is None else np.arange(used[first], used[-1] + 1)
-    header = under_own_columns(grid, header, rows, 0)
-    column = _counter(grid, header, used[first:])
+    header = align_header(grid, header, rows, 0)
+    column = _counter_column(grid, header, used[first:])
     if column is None:
         _check_rows_are_periods(grid, rows)
         numbers = np.arange(1, len(rows) + 1)
@@ -46,14 +46,14 @@ def numbered_table(grid: Grid, period: str, notes: list[str]) -> Table:
         numbers = _counts(grid, rows, column)
         notes.append(f"There are no dates. Column {column + 1} was taken to count {period}s.")
     if not header:
-        _check_even(grid, rows)
+        _check_equal_widths(grid, rows)
         valued = np.array(grid.filled[rows].any(axis=0))
         valued[column] = False
         if valued.sum() > 1:
             header = {-1: np.where(valued, valued.cumsum().astype(str), "").tolist()}
             grid = replace(grid, widths=None)
             notes.append("There is no header, so the assets are numbered from 1.")
-    return Table(grid, column, header, rows, stand_ins(numbers, period))
+    return Table(grid, column, header, rows, placeholder_dates(numbers, period))
 
 
 def _first_data_row(grid: Grid, used: np.ndarray) -> int:
@@ -87,7 +87,7 @@ def _counts(grid: Grid, rows: np.ndarray, column: int) -> np.ndarray:
     return found.cast("int64").fill_null(-1).to_numpy()
 
 
-def _counter(grid: Grid, header: dict[int, list[str]], rows: np.ndarray) -> int | None:
+def _counter_column(grid: Grid, header: dict[int, list[str]], rows: np.ndarray) -> int | None:
     first = int(grid.filled[rows].any(axis=0).argmax())
     labelled = [c for cells in header.values() for c, x in enumerate(cells) if role(x) == "date"]
     for column in [*labelled, first]:
@@ -115,7 +115,7 @@ def _check_rows_are_periods(grid: Grid, rows: np.ndarray) -> None:
         )
 
 
-def _check_even(grid: Grid, rows: np.ndarray) -> None:
+def _check_equal_widths(grid: Grid, rows: np.ndarray) -> None:
     """Without a header, only the other rows show that a cell was lost."""
     if grid.widths is None:
         return

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import listing
-from jaxclsim.market.vocabulary import spelling
+from jaxclsim.market.vocabulary import normalize_name
 
-_SUGGESTED = 8
+_MAX_SUGGESTIONS = 8
 
 
 def match_assets(
@@ -37,14 +37,15 @@ def match_assets(
             f"{what} names none of the assets: it has {listing(names, 4) or 'no rows'}, and the "
             f"prices have {listing(assets, 4)}. Spell the names as the prices do."
         )
-    strangers = listing(
-        [_with_suggestion(name, missing) for name in unknown[:_SUGGESTED]] + unknown[_SUGGESTED:]
+    unmatched = listing(
+        [_with_suggestion(name, missing) for name in unknown[:_MAX_SUGGESTIONS]]
+        + unknown[_MAX_SUGGESTIONS:]
     )
     if missing and required:
-        hint = f" Its rows for {strangers} match no asset." if unknown else ""
+        hint = f" Its rows for {unmatched} match no asset." if unknown else ""
         raise InputError(f"{what} has no row for {listing(missing)}. Add one for each.{hint}")
     if unknown:
-        notes.append(f"{what}: the rows for {strangers} match no asset in use, and were left out.")
+        notes.append(f"{what}: the rows for {unmatched} match no asset in use, and were left out.")
 
     matched = table.set_axis(names).reindex(assets)
     matched.attrs["notes"] = notes
@@ -55,10 +56,10 @@ def match_names(names: Iterable[str], known: Iterable[str], what: str) -> dict[s
     """Each name as `known` spells it. One that matches none of those stays as it is."""
     spelt: dict[str, list[str]] = {}
     for name in known:
-        spelt.setdefault(spelling(name), []).append(name)
+        spelt.setdefault(normalize_name(name), []).append(name)
     matched = {}
     for name in names:
-        alike = spelt.get(spelling(name), [name])
+        alike = spelt.get(normalize_name(name), [name])
         if name not in alike and len(alike) > 1:
             raise InputError(
                 f"{what} names {name}, which could be any of {listing(alike)}. "

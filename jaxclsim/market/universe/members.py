@@ -10,33 +10,33 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import counted, listing
 from jaxclsim.market.universe.matching import match_names
 
-_NAMED = 50
+_MAX_LISTED = 50
 
 
 @dataclass(frozen=True)
 class Members:
     """Spells, each with its first and last day as a member. NaT leaves that side open."""
 
-    owners: Int[np.ndarray, " spells"]  # places among the market's assets
+    asset_ids: Int[np.ndarray, " spells"]  # places among the market's assets
     starts: Shaped[np.ndarray, " spells"]
     ends: Shaped[np.ndarray, " spells"]
     assets: int
 
     @property
     def ever(self) -> Bool[np.ndarray, " assets"]:
-        return np.bincount(self.owners, minlength=self.assets) > 0
+        return np.bincount(self.asset_ids, minlength=self.assets) > 0
 
     def on(self, date: pd.Timestamp) -> Bool[np.ndarray, " assets"]:
         today = date.to_datetime64()
         current = ~(self.starts > today) & ~(self.ends < today)
-        return np.bincount(self.owners[current], minlength=self.assets) > 0
+        return np.bincount(self.asset_ids[current], minlength=self.assets) > 0
 
 
 def match_members(spells: pd.DataFrame, assets: pd.Index, notes: list[str]) -> Members:
     """Checked spells, indexed by name, as members among these assets."""
     names = spells.index.map(match_names(spells.index.unique(), assets, "data.members"))
-    owners = assets.get_indexer(names)
-    priced = owners >= 0
+    asset_ids = assets.get_indexer(names)
+    priced = asset_ids >= 0
     if not priced.any():
         raise InputError(
             f"data.members names none of the assets: it has {listing(names.unique(), 4)}, and the "
@@ -46,9 +46,11 @@ def match_members(spells: pd.DataFrame, assets: pd.Index, notes: list[str]) -> M
         notes.append(
             f"data.members has {counted(len(unpriced), 'member')} without prices, which cannot be "
             "chosen. If they failed, their absence flatters the result: "
-            f"{listing(unpriced, _NAMED)}."
+            f"{listing(unpriced, _MAX_LISTED)}."
         )
-    if len(strangers := assets.difference(names, sort=False)):
-        notes.append(f"Left out for having no row in data.members: {listing(strangers, _NAMED)}.")
+    if len(never_members := assets.difference(names, sort=False)):
+        notes.append(
+            f"Left out for having no row in data.members: {listing(never_members, _MAX_LISTED)}."
+        )
     starts, ends = (spells[side].to_numpy()[priced] for side in ("start", "end"))
-    return Members(owners[priced], starts, ends, len(assets))
+    return Members(asset_ids[priced], starts, ends, len(assets))

@@ -13,11 +13,11 @@ from jaxtyping import Bool
 from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import listing
 from jaxclsim.market.side_tables.asset_settings import as_label
-from jaxclsim.market.vocabulary import spelling
+from jaxclsim.market.vocabulary import normalize_name
 
 ASSET = "asset"
 # The most commas that one name can hold, as "Oil, Gas & Consumable Fuels" holds one.
-_MOST_COMMAS = 3
+_MAX_COMMAS = 3
 
 
 class Named(NamedTuple):
@@ -42,10 +42,10 @@ class AssetNames:
             for column in self.columns
             for label in groups[column].cat.categories
         }
-        self._alike: dict[str, list[Named]] = defaultdict(list)
+        self._by_key: dict[str, list[Named]] = defaultdict(list)
         for each in [*self.groups, *(Named(ASSET, str(asset)) for asset in assets)]:
             for name in (each.label, str(each)):
-                self._alike[_key(name)].append(each)
+                self._by_key[_key(name)].append(each)
 
     def members(self, named: Named) -> Bool[np.ndarray, " assets"]:
         if named in self.groups:
@@ -54,12 +54,12 @@ class AssetNames:
 
     def shown(self, named: Named) -> str:
         """The label, with its column if another of its kind has that label too."""
-        alike = [each for each in self._alike[_key(named.label)] if each.label == named.label]
-        twins = [each for each in alike if (each in self.groups) == (named in self.groups)]
-        return str(named) if len(twins) > 1 else named.label
+        alike = [each for each in self._by_key[_key(named.label)] if each.label == named.label]
+        same_label = [each for each in alike if (each in self.groups) == (named in self.groups)]
+        return str(named) if len(same_label) > 1 else named.label
 
     def asset(self, name: str, key: str) -> Named:
-        found = self._alike.get(_key(name), [])
+        found = self._by_key.get(_key(name), [])
         if found and all(each in self.groups for each in found):
             raise InputError(
                 f"{key} names {name}, which is a group. Name its assets, or give it a group_min."
@@ -71,16 +71,16 @@ class AssetNames:
         known = "no asset or group has that name"
         if not self.groups:
             known = "the prices have no asset of that name, and model.assets gives no groups"
-        return self._one(name, key, self._alike.get(_key(name), []), known, list(self.groups))
+        return self._one(name, key, self._by_key.get(_key(name), []), known, list(self.groups))
 
     def group_or_column(self, name: str, key: str) -> Named | str:
-        found = [each for each in self._alike.get(_key(name), []) if each in self.groups]
+        found = [each for each in self._by_key.get(_key(name), []) if each in self.groups]
         columns = [column for column in self.columns if _key(column) == _key(name)]
         if columns and not found:
             return columns[0]
         labels = [*map(self.shown, self.groups)]
         if not found:
-            near = _nearest(name, [*labels, *self.columns])
+            near = _suggestion(name, [*labels, *self.columns])
             known = ", ".join(labels) if len(labels) <= 30 else listing(labels, 30)
             raise InputError(f"{key} names {name}, but the table's groups are {known}.{near}")
         return _only(name, key, found)
@@ -96,7 +96,7 @@ class AssetNames:
             # A name with a comma in it has come apart, unless each part is a name of its own.
             counts = [
                 count
-                for count in range(2, _MOST_COMMAS + 2)
+                for count in range(2, _MAX_COMMAS + 2)
                 if self._knows(", ".join(pieces[:count])) and not self._knows(*pieces[:count])
             ]
             count = max(counts, default=1)
@@ -105,13 +105,13 @@ class AssetNames:
             yield from name.split() if is_spaced else [name]
 
     def _knows(self, *names: str) -> bool:
-        return all(_key(name) in self._alike for name in names)
+        return all(_key(name) in self._by_key for name in names)
 
     def _one(
         self, name: str, key: str, found: list[Named], known: str, groups: list[Named]
     ) -> Named:
         if not found:
-            near = _nearest(name, [*map(str, self.assets), *(each.label for each in groups)])
+            near = _suggestion(name, [*map(str, self.assets), *(each.label for each in groups)])
             raise InputError(f"{key} names {name}, but {known}.{near or ' Correct or remove it.'}")
         return _only(name, key, found)
 
@@ -126,7 +126,7 @@ def _only(name: str, key: str, found: list[Named]) -> Named:
     return found[0]
 
 
-def _nearest(name: str, known: list[str]) -> str:
+def _suggestion(name: str, known: list[str]) -> str:
     spelt = {_key(each): each for each in known}
     # RELIANCE is nearer to RELIANCE.NS than their lengths suggest.
     stems = [each for each in spelt if re.split(r"\W", each)[0] == _key(name)]
@@ -135,4 +135,4 @@ def _nearest(name: str, known: list[str]) -> str:
 
 
 def _key(name: str) -> str:
-    return re.sub(r" ?([,:]) ?", r"\1", spelling(name))
+    return re.sub(r" ?([,:]) ?", r"\1", normalize_name(name))

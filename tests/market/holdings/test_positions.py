@@ -121,7 +121,7 @@ def test_an_export_gives_its_positions_and_cash(kind, tmp_path):
         ["OAK", 1200, 12.5, currency],
         ["ELM", 30, 8, currency],
     ]
-    assert held.cash["value"].sum() == cash and held.faults.empty
+    assert held.cash["value"].sum() == cash and held.errors.empty
     assert parse_holdings(read_statement(held.saved), KNOWN).saved == held.saved
 
 
@@ -173,8 +173,8 @@ def test_a_folder_of_exports_is_one_account(tmp_path):
 
 def test_a_faulty_row_is_its_investors_alone(tmp_path):
     held = read("client,asset,shares\nAnn,OAK,many\nBob,OAK,2\nCy,ELM,\nBob,PUT,-1\n", tmp_path)
-    assert list(held.faults.index) == ["Ann", "Cy"] and shares(held) == {"OAK": 2, "PUT": -1}
-    assert "held.csv, line 2: the number of shares of OAK is 'many'" in held.faults["Ann"]
+    assert list(held.errors.index) == ["Ann", "Cy"] and shares(held) == {"OAK": 2, "PUT": -1}
+    assert "held.csv, line 2: the number of shares of OAK is 'many'" in held.errors["Ann"]
 
 
 @pytest.mark.parametrize(

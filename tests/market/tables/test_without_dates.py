@@ -44,7 +44,7 @@ def test_a_long_table(prices, save):
 )
 def test_the_period_sets_the_year_and_never_shows_as_a_date(period, count, prices):
     table = read_prices(prices.reset_index(drop=True), period=period)
-    assert periods_per_year(undated.with_stand_ins(table).index) == count
+    assert periods_per_year(undated.with_placeholder_dates(table).index) == count
     returns = fit_window(table, start=10, end=20).returns
     assert list(returns.index) == list(range(11, 21))
     assert returns.to_numpy() == pytest.approx(prices.pct_change()[10:20].to_numpy())

@@ -146,7 +146,7 @@ def _accounts(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.D
     """
     book.notes += held.notes
     typed = [
-        *dict.fromkeys([*held.positions["investor"], *held.cash["investor"], *held.faults.index])
+        *dict.fromkeys([*held.positions["investor"], *held.cash["investor"], *held.errors.index])
     ]
     found = book.names.get_indexer(
         list(match_names(typed, book.names, "allocate.holdings").values())
@@ -170,7 +170,7 @@ def _accounts(book: Book, held: Holdings, places: Places, is_book: bool) -> pd.D
             )
         accounts = accounts[accounts["place"].isin(places)]
     for place, fault in (
-        accounts["investor"].map(held.faults).set_axis(accounts["place"]).dropna().items()
+        accounts["investor"].map(held.errors).set_axis(accounts["place"]).dropna().items()
     ):
         book.refuse([place], fault)
     return accounts
