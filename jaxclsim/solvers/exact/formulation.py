@@ -52,13 +52,22 @@ class Formulation:
     def has_time(self) -> bool:
         return time.monotonic() < self.deadline
 
-    def relax(self, start: Any, end: Any) -> tuple[Float[np.ndarray, " 2"] | None, float]:
-        """The distances and the bound of `maximise`, if assets may be held in part."""
+    def relax(self, start: Any, end: Any) -> Outcome:
+        """The outcome of `maximise`, if assets may be held in part."""
         answer = self._relaxed(self._gains(), self._under_chord(start, end))
-        values, bound = answer.values, self._objective(answer.bound)
-        return None if values is None else convex_limits(self.instance, values["weights"])[
-            :2
-        ], bound
+        bound = self._objective(answer.bound)
+        if answer.values is None:
+            return Outcome(None, bound)
+        weights = answer.values["weights"]
+        return Outcome(Portfolio(weights, bound, convex_limits(self.instance, weights)[:2]), bound)
+
+    def largest(self, weights: Float[np.ndarray, " assets"]) -> Bool[np.ndarray, " assets"]:
+        """The assets that a relaxed portfolio rounds to, within the limits on their number."""
+        instance = self.instance
+        sizeable = np.sum(weights > instance.problem.min_weight / 2 + ROUNDING)
+        count = min(max(sizeable, int(instance.required)), int(instance.allowed))
+        usable = instance.problem.max_weight > 0
+        return usable & np.isin(np.arange(usable.size), np.lexsort([-weights, ~usable])[:count])
 
     def maximise(self, start: Any, end: Any, enough: Callable[[Outcome], bool]) -> Outcome:
         """The best objective, with distances at most some point of the chord from start to end.

@@ -97,16 +97,20 @@ def _best_feasible(model: Formulation) -> tuple[Portfolio | None, float]:
     while stretches and model.has_time() and not beaten(-stretches[0][0]):
         negated, start, end = heapq.heappop(stretches)
         bound, chord = -negated, (boundary.limits(start), boundary.limits(end))
-        if model.instance.history.risks:
+        if model.instance.is_curved:
             # Branching is dear here, so a chord that is far off is found out without it.
-            distances, relaxed = model.relax(*chord)
-            bound = min(bound, relaxed)
+            relaxed, found = model.relax(*chord)
+            bound = min(bound, found)
+            if relaxed is not None and not beaten(bound):
+                # Rounding gives an answer early, which is all there may be at the time limit.
+                point = boundary.limits(_cut(boundary, relaxed.distances, start, end))
+                offer(model.reweigh(point, model.largest(relaxed.weights)))
             if bound == -np.inf or beaten(bound):
                 closed = max(closed, bound)
                 continue
-            missed = 0 if distances is None else problem.min_clsim - _clsim(model, distances)
-            if distances is not None and missed > FAR_OFF and end - start > FAR_OFF:
-                split(bound, distances, start, end)
+            missed = 0 if relaxed is None else problem.min_clsim - _clsim(model, relaxed.distances)
+            if relaxed is not None and missed > FAR_OFF and end - start > FAR_OFF:
+                split(bound, relaxed.distances, start, end)
                 continue
         portfolio, found = model.maximise(*chord, enough)
         bound = min(bound, found)

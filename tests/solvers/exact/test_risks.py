@@ -124,3 +124,36 @@ def test_it_agrees_with_scip_on_both_norms(make, market, fewest, most, lower):
     found = jc.solve_exact(problem)
     assert model.getStatus() == "optimal" and found.status == jc.Status.OPTIMAL
     assert found.objective == pytest.approx(model.getObjVal() / 1e3, rel=1e-4)
+
+
+def covariances(returns, factors):
+    """The sample's, or those of the leading components of the correlations and a diagonal."""
+    sample = np.cov(returns.T)
+    if factors is None:
+        return sample
+    sizes, axes = np.linalg.eigh(np.corrcoef(returns.T))
+    loadings = np.sqrt(np.diag(sample))[:, None] * (axes * np.sqrt(sizes))[:, -factors:]
+    common = loadings @ loadings.T
+    return common + np.diag(np.diag(sample - common))
+
+
+@pytest.mark.parametrize(
+    ("name", "factors"), [("volatility", 1), ("tracking_error", None), ("tracking_error", 2)]
+)
+def test_factors_and_tracking_error_give_the_grids_best_and_least(name, factors):
+    problem, grid, _ = small(3)
+    benchmark = problem.returns @ [0.4, 0.3, 0.2, 0.1] + 0.003 * np.sin(np.arange(30))
+    problem = replace(problem, benchmark=benchmark, risk_factors=factors)
+    matrix = covariances(problem.returns - (name != "volatility") * benchmark[:, None], factors)
+    risks, values = np.sqrt(((grid @ matrix) * grid).sum(axis=1)), grid @ problem.expected_returns
+    most = np.quantile(risks, 0.1)
+    best = values[risks <= most].max()
+
+    found = jc.solve_exact(replace(problem, **{f"max_{name}": most}))
+    assert found.status == jc.Status.OPTIMAL and found.clsim >= problem.min_clsim - 1e-7
+    assert np.sqrt(found.weights @ matrix @ found.weights) == pytest.approx(most, rel=2e-6)
+    assert best * (1 - 2e-5) <= found.objective <= 1.03 * best < values.max()
+
+    calm = jc.solve_exact(least_risk(problem, name))
+    assert -calm.objective == pytest.approx(np.sqrt(calm.weights @ matrix @ calm.weights))
+    assert calm.status == jc.Status.OPTIMAL and 0.97 * risks.min() <= -calm.bound <= risks.min()
