@@ -3,22 +3,37 @@ root: README
 subtrees:
   - caption: Tutorial
     entries:
+      - file: docs/tutorial/first-portfolio
       - file: docs/tutorial/prices-to-orders
   - caption: How-to guides
     entries:
+      - file: docs/how-to/prices
+      - file: docs/how-to/investor
+      - file: docs/how-to/risk
+      - file: docs/how-to/rules
+      - file: docs/how-to/backtest
+      - file: docs/how-to/scenarios
       - file: docs/how-to/rebalance
+      - file: docs/how-to/many-investors
+      - file: docs/how-to/sweeps
+      - file: docs/how-to/jax
+      - file: docs/how-to/paper
   - caption: Explanations
     entries:
       - file: docs/explanation/model
+      - file: docs/explanation/proofs
+      - file: docs/explanation/evidence
   - caption: Reference
     entries:
       - file: docs/reference/command
       - file: docs/reference/settings
       - file: docs/reference/data
-      - file: docs/reference/investors
-      - file: docs/reference/rules
+      - file: docs/reference/model
       - file: docs/reference/risk
+      - file: docs/reference/rules
+      - file: docs/reference/investors
       - file: docs/reference/studies
+      - file: docs/reference/backtest
       - file: docs/reference/orders
       - file: docs/reference/scenarios
       - file: docs/reference/results

@@ -1,6 +1,11 @@
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -9,6 +14,7 @@ from jaxclsim.cli.main import main
 from scripts.reference import write
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
 
 
 def page(name):
@@ -59,7 +65,7 @@ def test_the_citation_is_the_paper_that_the_manual_names():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]:
+    for page in PAGES:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {path}"
@@ -67,3 +73,44 @@ def test_links_in_the_docs_lead_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in titles]
                 assert anchor in slugs, f"{page.name}: {path}#{anchor}"
+
+
+def test_every_override_in_the_manual_names_a_setting():
+    known = set(re.findall(r"^\| `(\S+)` \|", page("reference/settings.md"), re.MULTILINE))
+    sections = "|".join({key.split(".")[0] for key in known if "." in key} | {"investors"})
+    text = " ".join(each.read_text("utf-8") for each in PAGES)
+    used = set(re.findall(rf"(?<![\w./])((?:{sections})\.[\w.]+)=", text))
+    assert len(used) > 40
+    for key in used:
+        own = re.sub(r"^investors\.\w+\.", "", key)
+        assert own in known or f"model.{own}" in known, key
+
+
+def readme_block(language, word):
+    blocks = re.findall(rf"```{language}\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    [block] = [each for each in blocks if word in each]
+    return block
+
+
+@pytest.mark.slow
+def test_the_sweep_in_the_readme_gives_each_job_its_own_limits(tmp_path):
+    command = shlex.split(readme_block("sh", "jaxclsim -m"))
+    subprocess.run([sys.executable, "-m", *command, "report=false"], cwd=tmp_path, check=True)
+    [table] = map(pd.read_csv, tmp_path.glob("multirun/*/*/sweep.csv"))
+    assert table["job"].nunique() == 4 and table["feasible"].all()
+    assert (table["clsim"] >= table["model.min_clsim"] - 1e-5).all()
+
+
+@pytest.mark.slow
+def test_the_batch_in_the_readme_solves_a_thousand_problems():
+    exec(readme_block("python", "seeds="), names := {})
+    runs = names["result"].runs
+    assert len(runs) == 1000 and runs["feasible"].all()
+
+
+@pytest.mark.slow
+def test_the_slopes_in_the_readme_add_up_to_the_rise_in_the_score():
+    exec(readme_block("python", "value_and_grad"), names := {})
+    best, slope, limits = (np.asarray(names[name]) for name in ("best", "slope", "limits"))
+    assert best[-1] > best[0]
+    assert np.trapezoid(slope, limits) == pytest.approx(best[-1] - best[0], rel=0.05)

@@ -14,7 +14,8 @@ from scripts.reference.source import code, own_fields, paragraphs, parsed, prose
 _INTRODUCTION = """\
 # Functions and classes
 
-Every public name, after `import jaxclsim as jc`; [From Python](api.md) shows them in use. An
+This page lists every public name, after `import jaxclsim as jc`.
+[The Python API](api.md) gives an overview. An
 annotation such as `Float[Array, "periods assets"]` names an array's axes. The studies return a
 [`Result`](results.md#in-python)."""
 
@@ -65,9 +66,9 @@ def _class(kind: type, name: str) -> Iterator[str]:
         yield f"It takes [these settings](settings.md#{_KEYS[kind.__name__]}) as keywords."
     if issubclass(kind, Enum):
         members = [(f"`{each.name}`", str(each.value), each.explanation) for each in kind]
-        yield table(["member", "value", "explanation"], members)
+        yield table(["Member", "Value", "Explanation"], members)
     if described := [(f"`{key}`", each.meaning) for key, each in fields.items() if each.meaning]:
-        yield table(["field", "meaning"], described)
+        yield table(["Field", "Meaning"], described)
     for node in parsed(kind)[0].body:
         if isinstance(node, ast.FunctionDef) and not node.name.startswith("_"):
             member, label = getattr(kind, node.name), f"{kind.__name__}.{node.name}"

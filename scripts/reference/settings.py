@@ -16,9 +16,10 @@ from scripts.reference.source import all_fields, own_fields, paragraphs, table
 _INTRODUCTION = """\
 # Settings
 
-Every key of the command; [configuration](command.md) shows how to set them. Where a key takes
-a table or a series, the command takes the path of a file, and [Python](api.md#studies) a pandas
-object. A key with no default is not set (`null`)."""
+This page lists every key of the config, and [The command](command.md) shows how to set them.
+Where a key takes a table or a series, give the command the path of a file. From
+[Python](api.md#studies) you can also give a pandas object. A key with no default is not set
+(`null`)."""
 
 
 def page() -> str:
@@ -44,7 +45,7 @@ def _groups() -> str:
             choices = {each.name.removesuffix(".yaml") for each in folder.joinpath(group).iterdir()}
             others = ", ".join(f"`{each}`" for each in sorted(choices - {default}))
             rows.append((f"`{group}`", _value(default), others))
-    return table(["group", "default", "other choices"], rows)
+    return table(["Group", "Default", "Other choices"], rows)
 
 
 def _investors() -> Iterator[str]:
@@ -55,7 +56,7 @@ def _investors() -> Iterator[str]:
         preset: Any = OmegaConf.to_container(OmegaConf.create(file.read_text("utf-8")))
         people = (f"`{name}: {_yaml(own)}`" for name, own in preset.items())
         rows.append((f"`{file.name.removesuffix('.yaml')}`", ", ".join(people)))
-    yield table(["preset", "investors"], rows)
+    yield table(["Preset", "Investors"], rows)
 
 
 def _solvers() -> Iterator[str]:
@@ -67,7 +68,7 @@ def _solvers() -> Iterator[str]:
 
 
 def _keys(kind: Any, prefix: str, without: Collection[str] = ()) -> str:
-    return table(["key", "default", "meaning"], _rows(kind, without, prefix))
+    return table(["Key", "Default", "Meaning"], _rows(kind, without, prefix))
 
 
 def _rows(kind: Any, without: Collection[str], prefix: str) -> Iterator[tuple[str, str, str]]:

@@ -65,8 +65,8 @@ def prose(thing: Any) -> str:
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         entries, _, rest = body.partition("\n\n")
         rows = re.findall(r"^ {4}(\S+): (.*(?:\n {8}.*)*)", entries, re.MULTILINE)
-        head = "argument" if title == "Args" else "attribute"
-        parts += [table([head, "meaning"], [(f"`{name}`", said) for name, said in rows]), rest]
+        head = "Argument" if title == "Args" else "Attribute"
+        parts += [table([head, "Meaning"], [(f"`{name}`", said) for name, said in rows]), rest]
     return paragraphs(parts)
 
 
