@@ -14,10 +14,13 @@ subtrees:
       - file: docs/how-to/backtest
       - file: docs/how-to/scenarios
       - file: docs/how-to/rebalance
+      - file: docs/how-to/results
       - file: docs/how-to/many-investors
       - file: docs/how-to/sweeps
+      - file: docs/how-to/speed
       - file: docs/how-to/jax
       - file: docs/how-to/paper
+      - file: docs/how-to/genetic
   - caption: Explanations
     entries:
       - file: docs/explanation/model

@@ -94,7 +94,7 @@ def readme_block(language, word):
 
 @pytest.mark.slow
 def test_the_sweep_in_the_readme_gives_each_job_its_own_limits(tmp_path):
-    command = shlex.split(readme_block("sh", "jaxclsim -m"))
+    command = shlex.split(readme_block("sh", "jaxclsim -m").replace("\\\n", ""))
     subprocess.run([sys.executable, "-m", *command, "report=false"], cwd=tmp_path, check=True)
     [table] = map(pd.read_csv, tmp_path.glob("multirun/*/*/sweep.csv"))
     assert table["job"].nunique() == 4 and table["feasible"].all()
