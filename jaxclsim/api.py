@@ -68,8 +68,8 @@ def frontier(
 ) -> Result:
     """Each investor's non-dominated front of expected return against CLSIM, or against a risk.
 
-    It has at most `points` portfolios. `along` is clsim, volatility, cvar, drawdown or
-    effective_assets. The other arguments are those of `optimize`.
+    It has at most `points` portfolios. `along` is clsim, volatility, tracking_error, cvar,
+    drawdown or effective_assets. The other arguments are those of `optimize`.
     """
     study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)
     return present(trace(study, rules.build(Front, {"points": points, "along": along}, "frontier")))

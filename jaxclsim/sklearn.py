@@ -12,6 +12,8 @@ from jaxclsim import InputError, Investor, optimize, read_prices
 from jaxclsim.market import periods_per_year
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.side_tables.assets import YEARLY_VIEW
+from jaxclsim.study import rules
+from jaxclsim.study.settings import EQUAL_WEIGHTS
 
 try:
     from skfolio.optimization import BaseOptimization
@@ -27,6 +29,8 @@ except ModuleNotFoundError as error:
 __all__ = ["CLSIMPortfolio"]
 
 _SEEDS = 2**31
+# Numbers with a median above this are prices or growth factors.
+_LEAST_PRICE = 0.5
 _TRADING_DAYS, _WEEKDAYS = 252, 5
 # Cross-validation shows no notes, so each becomes a warning. These are the exceptions: they only
 # describe the input or a default, or `fit` warns of the same in the estimator's own terms.
@@ -54,6 +58,8 @@ class CLSIMPortfolio(BaseOptimization, Investor):
         random_state: The seed of the ideal sequence and of the search.
         period: "day", "week", "month", "quarter" or "year": what a row is if the returns have no
             dates. Only figures per year need it.
+        benchmark: "equal_weights" measures `max_yearly_tracking_error` against those, and not
+            against the `y` of `fit`.
         portfolio_params: Passed on to the `Portfolio` that `predict` gives.
         fallback: An estimator, or "previous_weights", to use if no portfolio meets the limits.
         previous_weights: For that fallback and for `predict`. They do not steer the search.
@@ -68,6 +74,7 @@ class CLSIMPortfolio(BaseOptimization, Investor):
     solver: Any = "ga"
     random_state: Any = 0
     period: str | None = None
+    benchmark: str | None = None
     portfolio_params: dict[str, Any] | None = None
     fallback: Any = None
     previous_weights: Any = None
@@ -77,12 +84,12 @@ class CLSIMPortfolio(BaseOptimization, Investor):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def fit(self, X: Any, y: None = None) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Find the portfolio.
 
         Args:
             X: Simple returns (0.01 is 1%), a row a period and a column an asset.
-            y: Not used.
+            y: The benchmark's returns, row for row. Only `max_yearly_tracking_error` uses them.
         """
         # After a failure and a fallback, nothing of an earlier fit may be left.
         self.result_: Any = None
@@ -95,9 +102,12 @@ class CLSIMPortfolio(BaseOptimization, Investor):
         returns = self._table(X)
         investor = Investor(**{each.name: getattr(self, each.name) for each in fields(Investor)})
         prices = read_prices(returns, "returns", period=returns.attrs.get("period"))
-        self.result_ = optimize(prices, investor, solver=self.solver, seeds=[self._seed()])
+        data = {"benchmark": self._benchmark(X, y, returns)}
+        self.result_ = optimize(
+            prices, investor, data=data, solver=self.solver, seeds=[self._seed()]
+        )
         for note in self.result_.notes:
-            if not note.startswith(_NO_DOUBT):
+            if not note.removeprefix("Benchmark: ").startswith(_NO_DOUBT):
                 warnings.warn(note, stacklevel=3)
         run = self.result_.summary.iloc[0]
         if not self.result_.feasible:
@@ -114,6 +124,28 @@ class CLSIMPortfolio(BaseOptimization, Investor):
             reached = run["min_clsim"]
             warnings.warn(f"min_clsim was out of reach, so {reached:.4f} is used.", stacklevel=3)
         return self
+
+    def _benchmark(self, X: Any, y: Any, returns: pd.DataFrame) -> Any:
+        """What a study takes as `data.benchmark`."""
+        if self.benchmark is not None:
+            rules.one_of(EQUAL_WEIGHTS).check("benchmark", self.benchmark)
+        if self.max_yearly_tracking_error is None or self.benchmark is not None:
+            return self.benchmark
+        if y is None:
+            raise InputError(
+                "max_yearly_tracking_error needs a benchmark. Give its returns as in fit(X, y), "
+                f'or set benchmark="{EQUAL_WEIGHTS}".'
+            )
+        values = np.asarray(y, float)
+        are_labelled = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
+        is_aligned = values.shape in ((len(returns),), (len(returns), 1))
+        if not is_aligned or (are_labelled and not y.index.equals(X.index)):
+            raise InputError("y must be one series of returns, with the very rows of X.")
+        if not np.isfinite(values).all() or np.median(values) > _LEAST_PRICE:
+            raise InputError("y must be simple returns (0.01 is 1%), with none missing.")
+        table = pd.DataFrame(values, returns.index, ["y"])
+        table.attrs = dict(returns.attrs)
+        return read_prices(table, "returns", period=returns.attrs.get("period"))
 
     def _seed(self) -> int:
         """scikit-learn's seeds have 32 bits, and those of a study 31."""
@@ -133,7 +165,7 @@ class CLSIMPortfolio(BaseOptimization, Investor):
             self, X, dtype=float, ensure_all_finite="allow-nan", ensure_min_samples=2,
             ensure_min_features=2,
         )  # fmt: skip
-        if np.nanmedian(values) > 0.5:
+        if np.nanmedian(values) > _LEAST_PRICE:
             raise InputError(
                 "X looks like prices, and must be simple returns. "
                 "Convert it with skfolio.preprocessing.prices_to_returns."
@@ -172,7 +204,7 @@ class CLSIMPortfolio(BaseOptimization, Investor):
         """The first setting that depends on what a row is."""
         columns = map(str, getattr(self.assets, "columns", ()))
         views = [label for label in columns if label.strip().lower() in YEARLY_VIEW]
-        keys = ("yearly_ideal", "max_yearly_volatility")
+        keys = ("yearly_ideal", "max_yearly_volatility", "max_yearly_tracking_error")
         return next(iter([key for key in keys if getattr(self, key) is not None] + views), None)
 
     def __sklearn_tags__(self) -> Any:

@@ -48,6 +48,33 @@ def test_the_weights_are_those_of_optimize_on_the_prices():
     assert model.result_.summary["status"].item() == "optimal"
 
 
+@pytest.mark.parametrize("given", ["series", "array", "equal_weights"])
+def test_tracking_error_is_measured_against_y_or_equal_weights(returns, given):
+    model = CLSIMPortfolio(max_yearly_tracking_error=0.08, min_clsim=0, period="day")
+    benchmark = (returns if given == "equal_weights" else returns[NAMES[:4]]).mean(axis=1)
+    if given == "equal_weights":
+        model.set_params(benchmark=given).fit(returns)
+    elif given == "array":
+        model.fit(returns.to_numpy(), benchmark.to_numpy())
+    else:
+        model.set_params(period=None).fit(returns, benchmark)
+    assert (returns @ model.weights_ - benchmark).std() * 252**0.5 == pytest.approx(0.08, rel=2e-3)
+
+
+def test_a_benchmark_that_does_not_go_with_the_returns_is_refused(history, returns):
+    model, y = CLSIMPortfolio(max_yearly_tracking_error=0.08), history["A"]
+    for wrong, message in [
+        (None, r"fit\(X, y\)"),
+        (y, "very rows of X"),
+        (y[1:121], "very rows of X"),
+        (returns, "one series"),
+        (y[:120].shift(), "none missing"),
+        (100 + y[:120], "simple returns"),
+    ]:
+        with pytest.raises(jc.InputError, match=message):
+            model.fit(returns, wrong)
+
+
 def test_every_setting_of_an_investor_is_a_parameter_that_clone_keeps():
     model = CLSIMPortfolio(min_assets=3, solver=jc.GA(population=20)).set_params(attitude=2)
     assert {each.name for each in fields(jc.Investor)} < set(model.get_params())

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.study.investors.profiles import Profiles
+from jaxclsim.study.investors.risks import DEVIATIONS
 from jaxclsim.study.records import (
     MOST_DETAILED,
     Advice,
@@ -29,6 +30,8 @@ from jaxclsim.study.records import (
 )
 
 Record = Optimization | Frontier | Backtest | Allocation | Stress
+# The status of a client who has a portfolio, but whose account has a fault.
+NO_ORDERS = "no_orders"
 
 
 @dataclass(frozen=True)
@@ -130,13 +133,16 @@ class Findings:
         names, keep = self.profiles.names, "last" if self.task == "backtest" else "first"
         runs = self.shown.reset_index(names="run").drop_duplicates("investor", keep=keep)
         figures = ["run", "status", "clsim", "expected_return", "mean", "volatility"]
-        table = runs.astype({"investor": str}).set_index("investor")[figures].reindex(names)
+        figures += ["tracking_error", *(risk.modelled for risk in DEVIATIONS)]
+        table = runs.astype({"investor": str}).set_index("investor").filter(figures).reindex(names)
         table["status"] = table["status"].fillna("not_found")
         table["holdings"] = table["run"].map(self.runs.holdings["run"].value_counts())
         if self.evaluation:
             table["final_wealth"] = self.evaluation.statistics["final_wealth"]
             table["worst_fall"] = self.evaluation.statistics["max_drawdown"]
         if self.orders:
+            is_refused = table["holdings"].notna() & ~names.isin(self.orders.accounts.index)
+            table.loc[is_refused, "status"] = NO_ORDERS
             table = table.join(self.orders.accounts)
             table["notes"] = pd.Series(self.orders.notes, dtype=object).map(" ".join)
         if self.scenarios:

@@ -52,7 +52,7 @@ class Result:
         """The rows of `runs` that `weights` shows: each investor's first feasible seed."""
         found, shown = self._found, self._found.shown
         if found.profiles.from_table and not found.steps:
-            shown = shown.assign(remedy=found.profiles.table["remedy"].to_numpy())
+            shown = shown.assign(**{k: found.overview[k].to_numpy() for k in ("status", "remedy")})
         return shown.set_index(["investor", *found.steps])
 
     @property

@@ -98,6 +98,7 @@ def show(found: Findings) -> None:
         out.heading("Out of sample")
         out.say(wording.holding_period(found, found.evaluation.wealth))
         out.table(tables.performance(found))
+        out.table(tables.against_benchmark(found))
         out.table(tables.moments(found))
         out.table(risks.baseline_proofs(found))
     if found.outcomes is not None:

@@ -36,7 +36,9 @@ class Runs:
     proof), clsim (the highest found where not feasible), min_clsim (the threshold that applied),
     relaxed (it was lowered to be within reach), generations, and the historical mean,
     volatility, cvar, drawdown and effective_assets. Where anyone limits volatility, max_volatility
-    is the limit that applied. Figures of a portfolio are NaN where there is none.
+    is the limit that applied; likewise max_tracking_error, beside tracking_error. Under factors,
+    those limits are on model_volatility and model_tracking_error. Figures of a portfolio are NaN
+    where there is none.
 
     `holdings` has the columns run (a row of `table`), asset and weight, for the assets held by
     feasible runs only, in the order of the runs. It is long because 100,000 runs of 5,000 assets

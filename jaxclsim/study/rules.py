@@ -165,6 +165,8 @@ NOT_NEGATIVE = _number(lambda value: value >= 0, "a number of 0 or more")
 AT_LEAST_ONE = _number(lambda value: value >= 1, "a number of at least 1")
 RISK = _number(lambda value: 0 <= value <= 1, "a fraction per period from 0 to 1 (0.01 is 1%)")
 LARGE_RISK = _number(lambda value: 0 <= value < 3, "a fraction from 0 to below 3 (0.15 is 15%)")
+# Unlike a volatility, a tracking error of 1 or 2 is surely in percent.
+SMALL_RISK = _number(lambda value: 0 <= value < 1, "a fraction from 0 to below 1 (0.04 is 4%)")
 RATE = _number(lambda value: -1 < value < 1, "a fraction between -1 and 1 (0.02 is 2%)")
 COST = _number(lambda value: 0 <= value < 0.5, "a fraction from 0 to below 0.5 (0.001 is 0.1%)")
 DATE = Rule(lambda value: not isinstance(value, bool | float), "a date such as 2020-01-31")

@@ -12,6 +12,9 @@ from typing import Annotated, Any
 from jaxclsim.errors import InputError
 from jaxclsim.model.constants import MEASURES
 from jaxclsim.study import rules
+from jaxclsim.study.investors.risks import BY_COLUMN
+
+EQUAL_WEIGHTS = "equal_weights"
 
 
 @dataclass(kw_only=True)
@@ -48,6 +51,11 @@ class Model:
     #: Limit volatility at this share of the way from the least-variance portfolio (0) to the
     #: best-scoring one (1). It takes two more solves a run.
     volatility_share: Annotated[float | None, rules.FRACTION] = None
+    #: The most tracking error a year in the fit, against `data.benchmark`: 0.04 is 4%.
+    max_yearly_tracking_error: Annotated[float | None, rules.SMALL_RISK] = None
+    #: Take volatility and tracking error from a model with so many statistical factors. If not
+    #: set, they come from the sample covariance.
+    risk_factors: Annotated[int | None, rules.COUNT] = None
     #: The most that the mean loss in the worst 5% of periods may be, per period.
     max_cvar: Annotated[float | None, rules.RISK] = None
     #: The largest fall allowed in the running sum of the returns in the fit.
@@ -106,8 +114,8 @@ class Data:
     split: Annotated[Any, rules.DATE] = None
     #: The date of the last price used.
     end: Annotated[Any, rules.DATE] = None
-    #: The prices of an index. `data=sp500` brings its own.
-    benchmark: Annotated[Any, rules.PANDAS] = None
+    #: The prices of an index, or `equal_weights`. `data=sp500` brings its own index.
+    benchmark: Annotated[Any, rules.either(rules.PANDAS, rules.one_of(EQUAL_WEIGHTS))] = None
     #: The yearly rate that Sharpe ratios are measured against, or [rates by date](data.md#rates).
     risk_free: Annotated[Any, rules.either(rules.RATE, rules.PANDAS)] = 0.0
     #: What the numbers in a table of rates are. If not set, a known label decides, or their size.
@@ -164,9 +172,7 @@ class Front:
     #: The thresholds on each front.
     points: Annotated[int, rules.POINTS] = 16
     #: What is traded against the score. Along a risk, the CLSIM threshold holds at every point.
-    along: Annotated[
-        str, rules.one_of("clsim", "volatility", "cvar", "drawdown", "effective_assets")
-    ] = "clsim"
+    along: Annotated[str, rules.one_of("clsim", *BY_COLUMN)] = "clsim"
 
 
 @dataclass(kw_only=True)

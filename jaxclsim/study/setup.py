@@ -28,6 +28,7 @@ from jaxclsim.market import (
 from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.market import Market, build_market
 from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.calendar.window import Fit
 from jaxclsim.market.cells.currencies import currency_notes
 from jaxclsim.market.formatting import listing
 from jaxclsim.market.series.data_warnings import check_real_moves, is_warning
@@ -35,7 +36,10 @@ from jaxclsim.market.side_tables.asset_settings import check_table, with_groups
 from jaxclsim.market.universe.matching import match_distinct_names
 from jaxclsim.market.universe.members import match_members
 from jaxclsim.study import rules
+from jaxclsim.study.benchmark import Benchmark, benchmark_over
+from jaxclsim.study.data_warnings import data_warnings
 from jaxclsim.study.evaluation import baselines
+from jaxclsim.study.investors.risks import TRACKING_ERROR
 from jaxclsim.study.investors.roster import AssetViews, Roster, gather
 from jaxclsim.study.investors.units import question_units
 from jaxclsim.study.records import Context
@@ -59,6 +63,30 @@ class Study:
     notes: list[str]
     stated: dict[str, Any]  # the sections data, investors and model, to be saved
     origin: dict[str, Any]  # fields of the `Context` that the prices came with
+
+    @property
+    def compared_with(self) -> str | None:
+        """The baseline that is the benchmark."""
+        if self.market.benchmark is not None:
+            return baselines.INDEX
+        return None if self.stated["data"].benchmark is None else baselines.EQUAL
+
+    def examine(self, fits: list[Fit], held: bool) -> tuple[Benchmark | None, list[str]]:
+        """The benchmark over these fits if tracking error is limited, and notes on their data.
+
+        `held` says whether the portfolios are followed beyond the fits.
+        """
+        is_tracked = TRACKING_ERROR in self.investors.risks
+        notes = data_warnings(self.market, self.real_moves, fits, held, is_tracked)
+        if not is_tracked:
+            return None, notes
+        if self.compared_with is None:
+            raise InputError(
+                "Tracking error needs a benchmark. Give data.benchmark the prices of an index, or "
+                "set data.benchmark=equal_weights."
+            )
+        benchmark, said = benchmark_over(self.market, (fit.rows for fit in fits), "the fit")
+        return benchmark, notes + said
 
     @contextmanager
     def searching(self, total: int) -> Iterator[Search]:
@@ -179,7 +207,7 @@ def _line_up(prices: pd.DataFrame, data: Data, notes: list[str]) -> tuple[Market
     """The market, and the settings with the members as they were read."""
     series: dict[str, Any] = {"risk_free": data.risk_free}
     period = undated.period_of(prices.index[0])
-    if (benchmark := data.benchmark) is not None:
+    if rules.PANDAS.accepts(benchmark := data.benchmark):
         frame = benchmark.to_frame(benchmark.name or "index") if benchmark.ndim == 1 else benchmark
         levels = _without_notes(check_prices(frame, period=period), notes, "Benchmark: ")
         if levels.shape[1] != 1:

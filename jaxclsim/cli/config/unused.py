@@ -52,24 +52,31 @@ def is_tested(config: dict[str, Any]) -> bool:
     return task == "backtest" or (task != "frontier" and config["data"]["split"] is not None)
 
 
+def has_benchmark(config: dict[str, Any]) -> bool:
+    data = config["data"]
+    brought = {"sp500": True, "yahoo": data["index_ticker"] is not None}
+    return data["benchmark"] is not None or brought.get(data["source"], False)
+
+
 def _idle(
     config: dict[str, Any], values: dict[str, Any], is_tuned: bool
 ) -> Iterator[tuple[str, str]]:
     """Patterns of the keys that this job does not use. The first reason for a key is given."""
     task, data, solver = config["task"], config["data"], config["solver"]
+    compared = r"data\.risk_free\w*" + ("" if _may_track(config, values) else r"|data\.benchmark")
     for other in TASK_SECTIONS.keys() - {task}:
         yield rf"{other}\..+", f"without task={other}"
     if task in ("frontier", "allocate"):
         yield r"baselines\..+", f"on task={task}"
     if task == "frontier":
         along = config["frontier"].get("along", "clsim")
-        yield r"data\.(risk_free\w*|benchmark)", "on task=frontier"
+        yield compared, "on task=frontier"
         if along == "clsim":
             yield _THRESHOLD, "on task=frontier"
         else:
             yield rf"(model|investors\..+)\.\w*{along}\w*", f"on a frontier along {along}"
     if not is_tested(config):
-        yield r"data\.(risk_free\w*|benchmark)|baselines\..+", "without data.split or task=backtest"
+        yield rf"{compared}|baselines\..+", "without data.split or task=backtest"
     if not config["baselines"].get("optimized", True):
         yield r"baselines\.target", "with baselines.optimized=false"
 
@@ -102,6 +109,13 @@ def _idle(
         yield "compile_cache_mb", "with compile_cache=false"
     if not is_tuned:
         yield "metric", "without a sweeper that tunes, such as hydra/sweeper=optuna"
+
+
+def _may_track(config: dict[str, Any], values: dict[str, Any]) -> bool:
+    """Whether tracking error may be limited, which takes the benchmark in the fit too."""
+    limits = (each for key, each in values.items() if key.endswith(".max_yearly_tracking_error"))
+    is_along = config["task"] == "frontier" and values.get("frontier.along") == "tracking_error"
+    return is_along or any(each is not None for each in (*limits, config["investor_table"]))
 
 
 def _flat(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -14,7 +14,7 @@ from jaxclsim.market.holdings.statement import read_statement
 from jaxclsim.market.scenarios.table import read_scenarios
 from jaxclsim.study import rules
 from jaxclsim.study.investors.table import read_investors
-from jaxclsim.study.settings import Data
+from jaxclsim.study.settings import EQUAL_WEIGHTS, Data
 
 Section = dict[str, Any]
 
@@ -30,8 +30,9 @@ def read_market(data: Section, experiment: str | None) -> tuple[pd.DataFrame, Se
     locale = {key: data[key] for key in _LOCALE}
     beside = locale | {"duplicates": data["duplicates"], "period": prices.attrs.get("period")}
     series = {key: data[key] for key in rules.rules_of(Data)}
-    series["benchmark"] = index
-    if data["benchmark"] is not None:
+    if data["benchmark"] is None:
+        series["benchmark"] = index
+    elif data["benchmark"] != EQUAL_WEIGHTS:
         series["benchmark"] = market.read_prices(_paths(data["benchmark"]), **beside)
     if data["volumes"] is not None:
         series["volumes"] = market.read_volumes(_paths(data["volumes"]), **beside)

@@ -50,7 +50,8 @@ class Job:
     def _run(self, given: Any, overrides: list[str], sweep: bool, ways: list[str]) -> Outcome:
         checking.check_run(given)
         if ways:
-            tuning.check(given["metric"], given["task"], unused.is_tested(given), ways)
+            is_tested, has_benchmark = unused.is_tested(given), unused.has_benchmark(given)
+            tuning.check(given["metric"], given["task"], is_tested, has_benchmark, ways)
         start = HydraConfig.get().runtime.cwd
         config = given if Path(start) == Path.cwd() else paths.anchored(given, start)
         if config["resume"] is not None and not Path(config["resume"]).expanduser().is_dir():

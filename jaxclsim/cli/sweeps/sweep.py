@@ -14,9 +14,11 @@ from jaxclsim.report.results import Result
 from jaxclsim.report.storage.files import csv_pieces, write_whole
 from jaxclsim.report.text.formats import visible
 
-_MEDIANS = ["min_clsim", "clsim", "expected_return", "mean", "volatility"]
+_MEDIANS = ["min_clsim", "clsim", "expected_return", "mean", "volatility", "tracking_error"]
+_MEDIANS += ["model_volatility", "model_tracking_error"]
 _OUT_OF_SAMPLE = ["final_wealth", "max_drawdown", "turnover"]
 _YEARLY = ["yearly_return", "yearly_volatility", "yearly_sharpe", "yearly_sortino"]
+_YEARLY += ["yearly_tracking_error", "yearly_information_ratio", "beta"]
 _PRINTED = {
     "clsim": "{:.4f}",
     "expected_return": "{:.4%}",
@@ -40,7 +42,7 @@ def summarise(result: Result) -> list[dict[str, Any]]:
     ]
     table = counts.reindex(investors, fill_value=0).join(medians)
     if (statistics := result.statistics) is not None:
-        table = table.join(statistics[_YEARLY])
+        table = table.join(statistics.filter(_YEARLY))
     return table.reset_index(names="investor").to_dict("records")
 
 

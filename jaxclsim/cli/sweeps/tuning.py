@@ -24,7 +24,10 @@ OUT_OF_SAMPLE = {
     "yearly_volatility": "minimize",
     "yearly_sharpe": "maximize",
     "yearly_sortino": "maximize",
+    "yearly_tracking_error": "minimize",
+    "yearly_information_ratio": "maximize",
 }
+_AGAINST_BENCHMARK = ("yearly_tracking_error", "yearly_information_ratio")
 _BETTER = IN_SAMPLE | OUT_OF_SAMPLE
 _ONE = rules.one_of(*_BETTER)
 METRIC = rules.Rule(
@@ -39,7 +42,7 @@ def directions(hydra: Any) -> list[str]:
     return [str(getattr(each, "name", each)) for each in given]
 
 
-def check(metric: Any, task: str, is_tested: bool, ways: list[str]) -> None:
+def check(metric: Any, task: str, is_tested: bool, has_benchmark: bool, ways: list[str]) -> None:
     """Refuse metrics that this job cannot give, or that the sweeper does not expect."""
     names = _listed(metric)
     if ways and len(ways) != len(names):
@@ -54,6 +57,11 @@ def check(metric: Any, task: str, is_tested: bool, ways: list[str]) -> None:
             raise InputError(
                 f"metric={name} is measured out of sample, so it needs task=backtest, or "
                 "task=optimize with data.split."
+            )
+        if name in _AGAINST_BENCHMARK and not has_benchmark:
+            raise InputError(
+                f"metric={name} needs a benchmark. Give data.benchmark the prices of an index, or "
+                "set data.benchmark=equal_weights."
             )
 
 

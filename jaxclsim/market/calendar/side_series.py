@@ -17,7 +17,9 @@ from jaxclsim.market.formatting import counted, day
 _WEEKEND, _LONGEST_CLOSURE = pd.Timedelta(days=2), pd.Timedelta(days=LONGEST_CLOSURE)
 
 
-def benchmark_growth(levels: pd.Series, dates: pd.DatetimeIndex) -> tuple[pd.Series, list[str]]:
+def benchmark_growth(
+    levels: pd.Series, dates: pd.DatetimeIndex, remedy: str = "change data.end"
+) -> tuple[pd.Series, list[str]]:
     """What 1 in the benchmark becomes over these dates, and notes."""
     series_dates = pd.DatetimeIndex(levels.index)
     _refuse_coarser(series_dates, dates, "The benchmark has a price")
@@ -43,8 +45,7 @@ def benchmark_growth(levels: pd.Series, dates: pd.DatetimeIndex) -> tuple[pd.Ser
             f"{day(dates[0])} to {day(dates[-1])}. Extend it"
         )
         raise InputError(
-            f"The benchmark has no price near {day(dates[first_missing])}. {cause}, or change "
-            "data.end."
+            f"The benchmark has no price near {day(dates[first_missing])}. {cause}, or {remedy}."
         )
     notes = []
     if carried := int((np.diff(places) == 0).sum()):

@@ -22,7 +22,7 @@ def replay_returns(
     assets, found, spans = market.assets.isin(fitted.columns), {}, []
     for name, (start, end) in ranges.items():
         key = f"scenarios.replay.{name}"
-        rows = _rows(market, assets, start, end, key)
+        rows = replay_rows(market, assets, start, end, key)
         found[str(name)] = _returns(market, rows, assets, key, notes)
         dates = market.dates[rows]
         seen = dates[1:].isin(fitted.index)
@@ -33,7 +33,7 @@ def replay_returns(
     return found
 
 
-def _rows(market: Market, assets: Assets, start: Any, end: Any, key: str) -> Rows:
+def replay_rows(market: Market, assets: Assets, start: Any, end: Any, key: str) -> Rows:
     period = undated.period_of(market.dates[0])
     parse = partial(undated.parse_number, period=period) if period else parse_day
     start, end = parse(start, key), parse(end, key, last=True)

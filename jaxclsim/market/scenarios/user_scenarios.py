@@ -19,6 +19,7 @@ from jaxclsim.market.universe.matching import match_distinct_names
 Returns = Float[np.ndarray, "periods columns"]
 
 _KEY = "scenarios.returns"
+BENCHMARK = "benchmark"
 # Numbers that never fall, with a mean above this, are taken for prices or growth factors.
 _MIN_PRICE_LEVEL = 0.5
 
@@ -27,20 +28,21 @@ class UserScenarios(NamedTuple):
     returns: dict[str, Returns]  # by name. They may lie on disk.
     columns: Int[np.ndarray, " assets"]  # where the assets of the fit are
     period: Period | None = None  # if the scenarios state one
+    benchmarks: dict[str, Float[np.ndarray, " periods"]] | None = None  # a table's column of them
 
     def joined(self, more: dict[str, Returns]) -> "UserScenarios":
         """With these too, which have just the assets of the fit."""
         if twice := [name for name in more if name in self.returns]:
             raise InputError(f"Two scenarios are called {listing(twice)}. Rename one.")
         own = {name: values[:, self.columns] for name, values in self.returns.items()}
-        return UserScenarios(own | more, np.arange(len(self.columns)), self.period)
+        return self._replace(returns=own | more, columns=np.arange(len(self.columns)))
 
 
 def user_scenarios(
     given: Any, count: int | None, priced: pd.Index, used: pd.Index, notes: list[str]
 ) -> UserScenarios:
     """The first `count` of them, for the assets `used`."""
-    period = None
+    period, benchmarks = None, None
     if isinstance(given, str | os.PathLike):
         given = read_scenarios(Path(given).expanduser())
     given = as_pandas(given)
@@ -54,7 +56,10 @@ def user_scenarios(
         names = pd.Index(match_distinct_names(labels, priced, _KEY))
         if len(missing := used.difference(names)):
             raise InputError(f"{_KEY} has no column for {listing(missing)}. Give every asset one.")
-        if len(extra := names.difference(priced)):
+        is_benchmark = (names.str.lower() == BENCHMARK) & ~names.isin(priced)
+        if is_benchmark.any():
+            benchmarks = {name: each[:, is_benchmark.argmax()] for name, each in returns.items()}
+        if len(extra := names[~is_benchmark].difference(priced)):
             notes.append(f"{_KEY}: not used, as the prices have no such asset: {listing(extra)}.")
     else:
         returns = {str(number): values for number, values in enumerate(_arrays(given))}
@@ -70,7 +75,8 @@ def user_scenarios(
             f"scenarios.count is {count:,}, but {_KEY} holds {len(returns):,}. Lower the count, or "
             "leave it unset."
         )
-    found = UserScenarios(dict([*returns.items()][:count]), names.get_indexer(used), period)
+    first = dict([*returns.items()][:count])
+    found = UserScenarios(first, names.get_indexer(used), period, benchmarks)
     _check_values(found, used)
     return found
 

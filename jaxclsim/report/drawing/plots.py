@@ -14,6 +14,7 @@ from jaxclsim.report.drawing.palette import INK
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import seeds, trust, wording
 from jaxclsim.report.text.formats import in_sentence, periodic
+from jaxclsim.report.text.tables import limited_column
 from jaxclsim.study.evaluation.wealth import drawdown
 from jaxclsim.study.investors.profiles import POINTS
 
@@ -137,20 +138,22 @@ def frontier(found: Findings) -> list[Panel]:
     label, scale = {
         "clsim": ("CLSIM", 1),
         "volatility": ("annual volatility, %", found.period.volatility_per_year(100)),
+        "tracking_error": ("annual tracking error, %", found.period.volatility_per_year(100)),
         "cvar": (in_sentence(periodic(found.context.period, "CVaR, %")), 100),
         "drawdown": ("max drawdown (uncompounded), %", 100),
         "effective_assets": ("effective assets", 1),
     }[found.along]
     for investor, colour in _coloured(found, set(found.shown["investor"])):
         points = found.runs_of(investor)
-        points = points.assign(along=points[found.along] * scale)
+        limited = limited_column(points, found.along)
+        points = points.assign(along=points[limited] * scale)
         first = points["seed"].isin(points["seed"].unique()[:_MOST_FRONTS])
         fronts = [rows for _, rows in points[first].groupby("seed", sort=False)]
         keys = [Key("score", colour)]
         keys += [Key("other seeds", colour, width=1, opacity=0.3)] if len(fronts) > 1 else []
-        panels.append(
-            Panel(investor, partial(marks.fronts, fronts=fronts, colour=colour), keys, label)
-        )
+        xlabel = label + " (factor model)" * (limited != found.along)
+        draw = partial(marks.fronts, fronts=fronts, colour=colour)
+        panels.append(Panel(investor, draw, keys, xlabel))
     return panels
 
 

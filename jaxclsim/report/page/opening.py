@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxclsim.report.findings import Findings
-from jaxclsim.report.text import formats, orders, risks, trust
+from jaxclsim.report.text import formats, orders, trust
 from jaxclsim.report.text.formats import counted, listed, number, percent
-from jaxclsim.report.text.tables import risk_column
+from jaxclsim.report.text.tables import limited_column, risk_column
+from jaxclsim.study.investors.risks import BY_COLUMN
 
 _TITLES = {
     "optimize": "The best portfolio for each investor",
@@ -51,7 +52,7 @@ def title(found: Findings) -> str:
 
 def lead(found: Findings) -> str:
     if found.along != "clsim":
-        return _ALONG_A_RISK.format(risks.NAMES[found.along])
+        return _ALONG_A_RISK.format(BY_COLUMN[found.along].words)
     return _AIMS[found.task]
 
 
@@ -117,9 +118,10 @@ def _front(found: Findings, investor: str) -> Summary:
     loose, tight = points.iloc[0], points.iloc[-1]
     if found.along != "clsim":
         name, show = risk_column(found, found.along)
+        limited = limited_column(points, found.along)
+        name += " under the factor model" * (limited != found.along)
         ends = (
-            f"{formats.score(p['expected_return'])} at {show(p[found.along])}"
-            for p in (loose, tight)
+            f"{formats.score(p['expected_return'])} at {show(p[limited])}" for p in (loose, tight)
         )
         span = f"{name}: the score runs from {' down to '.join(ends)}."
         return Summary(investor, f"{counted(len(points), 'portfolio')} to choose from", [span])

@@ -11,9 +11,15 @@ from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import crowd, orders, risks, seeds, tables, trust, wording
 from jaxclsim.report.text.formats import percent
 from jaxclsim.report.text.tables import Table
+from jaxclsim.study.investors.risks import BY_COLUMN
 from jaxclsim.study.records import Advice
 
 _MOST_ASSETS, _MOST_SETTINGS, _LONGEST_SETTING = 500, 200, 300
+_RELATIVE = (
+    "Tracking error is the volatility of the returns less the benchmark's, and the information "
+    "ratio their annual mean per unit of it. Beta is how far a portfolio moves when the benchmark "
+    "moves by 1."
+)
 
 
 @dataclass(frozen=True)
@@ -180,7 +186,7 @@ def _allocation(found: Findings, investor: str) -> Card:
 
 def _front(found: Findings) -> Iterator[Section]:
     traced = [name for name in found.featured if len(found.shown_of(name))]
-    limit = risks.NAMES.get(found.along, "CLSIM")
+    limit = BY_COLUMN[found.along].words if found.along in BY_COLUMN else "CLSIM"
     yield Section(
         "frontier",
         "The efficient frontier",
@@ -243,6 +249,7 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
     year = f"count {found.context.periods_per_year:.4g} {period}s to a year"
     if found.evaluation.years is not None:
         year = f"follow the calendar: the span is {found.evaluation.years:.2f} years"
+    relative = tables.against_benchmark(found)
     held = "held last" if found.task == "backtest" else "hold"
     yield Section(
         "wealth",
@@ -257,12 +264,13 @@ def _out_of_sample(found: Findings) -> Iterator[Section]:
         "statistics",
         "Statistics out of sample",
         f"The max drawdown is that of compounded wealth. Annual figures {year}.",
-        tables=[tables.performance(found), tables.moments(found)],
+        tables=list(filter(None, [tables.performance(found), relative, tables.moments(found)])),
         bullets=[
             "The Sharpe ratio is the return above the risk-free rate per unit of volatility, and "
             "the Sortino ratio per unit of downside deviation below that rate. Sortino vs target "
             "puts each row's own target in place of the rate, so compare it only between equal "
             "targets. All three are annualised.",
+            *([_RELATIVE] if relative else []),
             "CVaR is the mean loss in the worst 5% of periods.",
             "Kurtosis is 3 for a normal distribution. A figure is n/a where it would divide by "
             "zero: returns that never vary, or never fall short of the target.",

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
 from jaxclsim.report.text.formats import counted, listed, number, percent, periodic
-from jaxclsim.report.text.tables import Table, build
+from jaxclsim.report.text.tables import Table, build, risk_column
 
 _LEVELS = {"Min": 0, "10%": 0.1, "Median": 0.5, "90%": 0.9, "Max": 1}
 _MOST_ASSETS, _MOST_REMEDIES = 10, 5
@@ -73,6 +73,7 @@ def _figures(found: Findings) -> dict[str, tuple[str, Callable[[float], str]]]:
         "expected_return": ("Score", formats.score),
         "mean": (periodic(period, "mean"), percent),
         "volatility": (periodic(period, "volatility"), partial(percent, decimals=2)),
+        "tracking_error": risk_column(found, "tracking_error"),
         "holdings": ("Assets", partial(number, decimals=0)),
         "final_wealth": ("Final wealth", number),
         "worst_fall": ("Max drawdown", share),

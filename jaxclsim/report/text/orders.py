@@ -9,6 +9,7 @@ from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
 from jaxclsim.report.text.formats import day, number, percent, percentages, periodic
 from jaxclsim.report.text.tables import CASH, Table, build, risk_column
+from jaxclsim.study.investors.risks import BY_COLUMN
 
 
 def table(found: Findings, investor: str) -> Table:
@@ -49,7 +50,7 @@ def before_and_after(found: Findings, investor: str) -> Table | None:
     shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "clsim": ("CLSIM", partial(number, decimals=4)),
         "mean": (periodic(found.context.period, "mean"), percent),
-        **{risk: risk_column(found, risk) for risk in ("volatility", "cvar", "drawdown")},
+        **{risk: risk_column(found, risk) for risk in BY_COLUMN if f"{risk}_before" in figures},
     }
     rows = [
         [title, show(figures[f"{key}_before"]), show(figures[f"{key}_after"])]

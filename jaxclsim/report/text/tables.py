@@ -10,6 +10,8 @@ import pandas as pd
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
 from jaxclsim.report.text.formats import day, number, percent, percentages, periodic
+from jaxclsim.study.investors.risks import BY_COLUMN
+from jaxclsim.study.settings import EQUAL_WEIGHTS
 
 CASH = "(cash)"
 _MOST_NAMED = 12
@@ -36,11 +38,18 @@ def risk_column(found: Findings, risk: str) -> tuple[str, Callable[[float], str]
     yearly, share = found.period.volatility_per_year, partial(percent, decimals=1)
     known: dict[str, tuple[str, Callable[[float], str]]] = {
         "volatility": ("Annual volatility", lambda value: share(yearly(value))),
+        "tracking_error": ("Annual tracking error", lambda value: share(yearly(value))),
         "cvar": (periodic(found.context.period, "CVaR"), partial(percent, decimals=2)),
         "drawdown": ("Max drawdown (uncompounded)", share),
         "effective_assets": ("Effective assets", partial(number, decimals=1)),
     }
     return known[risk]
+
+
+def limited_column(runs: pd.DataFrame, column: str) -> str:
+    """The column on which one investor's limit on this figure acts: the factor model's, if any."""
+    modelled = BY_COLUMN[column].modelled if column in BY_COLUMN else column
+    return modelled if modelled in runs and runs[modelled].notna().any() else column
 
 
 def holdings(found: Findings, investor: str) -> Table:
@@ -81,12 +90,16 @@ def front(found: Findings, investor: str) -> Table:
     shown = {
         risk: risk_column(found, risk) for risk in ("volatility", found.along) if risk != "clsim"
     }
+    modelled = {}
+    if (limited := limited_column(points, found.along)) != found.along:
+        modelled["Under the factor model"] = points[limited].map(shown[found.along][1])
     columns = {
         "Point": points["point"],
         "CLSIM": points["clsim"].map(partial(number, decimals=4)),
         "Score": points["expected_return"].map(formats.score),
         periodic(period, "mean"): points["mean"].map(percent),
         **{title: points[risk].map(show) for risk, (title, show) in shown.items()},
+        **modelled,
         "Assets": (found.weights[investor] > 0).sum(),
         "Optimality gap": points["gap"].map(formats.gap),
     }
@@ -162,6 +175,26 @@ def moments(found: Findings) -> Table:
         },
         periodic(period, "returns"),
     )
+
+
+def against_benchmark(found: Findings) -> Table | None:
+    assert found.evaluation is not None
+    if "beta" not in found.evaluation.statistics:
+        return None
+    return _statistics(
+        found,
+        {
+            "yearly_tracking_error": ("Annual tracking error", partial(percent, decimals=1)),
+            "yearly_information_ratio": ("Information ratio", number),
+            "beta": ("Beta", number),
+        },
+        f"Against {benchmark_name(found)}",
+    )
+
+
+def benchmark_name(found: Findings) -> str:
+    is_equal = found.context.settings.get("data", {}).get("benchmark") == EQUAL_WEIGHTS
+    return "equal weights" if is_equal else "the index"
 
 
 def trading(found: Findings) -> Table:

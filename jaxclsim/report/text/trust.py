@@ -8,7 +8,7 @@ import pandas as pd
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import formats
 from jaxclsim.report.text.formats import counted, listed, number, percent, percentages, periodic
-from jaxclsim.report.text.tables import Table, build
+from jaxclsim.report.text.tables import Table, build, risk_column
 
 _OFTEN, _MOST_NAMED, _MOST_SCENARIOS = 0.8, 6, 15
 
@@ -153,6 +153,8 @@ def figures(found: Findings, investor: str) -> Table:
         "mean": (periodic(period, "mean"), percent),
         "volatility": (periodic(period, "volatility"), partial(percent, decimals=2)),
     }
+    if "fitted_tracking_error_median" in trust:
+        shown["tracking_error"] = risk_column(found, "tracking_error")
     rows = []
     for key, (title, show) in shown.items():
         across = [trust[f"fitted_{key}_{level}"] for level in ("q05", "median", "q95")]

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxclsim.model.arrays import namespace
-from jaxclsim.model.risk import LIMITS
+from jaxclsim.model.risk import LIMITS, risk
 from jaxclsim.model.solution import Solution, Status
 from jaxclsim.solvers.settings import GA
 from jaxclsim.study.investors.arrays import Investors, Kind
@@ -16,7 +16,7 @@ from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, PerRun, pose_on, select, take, unsolved
 from jaxclsim.study.solving.choice import Choice, plain_choice
 from jaxclsim.study.solving.search import Search
-from jaxclsim.study.solving.tables import STATUS_NAMES
+from jaxclsim.study.solving.tables import STATUS_NAMES, series_of
 from jaxclsim.study.windows import Windows
 
 EQUAL, INDEX, VARIANCE, MASD = "equal weights", "index", "mean-variance", "mean-MASD"
@@ -40,6 +40,11 @@ class Goals(NamedTuple):
     known: Solution  # feasible where an investor's choice has solved this very problem
 
 
+def factors_of(investors: Investors) -> int | None:
+    """The baselines take the middle investor's model of risk, on every date."""
+    return int(investors.factors[len(investors) // 2]) or None
+
+
 def pose_baselines(
     investors: Investors, windows: Windows, mandates: Mandates, targets: PerRun, known: Solution
 ) -> tuple[Batch, Goals]:
@@ -49,7 +54,7 @@ def pose_baselines(
     """
     count = len(mandates.places)
     rows, names = np.tile(np.arange(count), len(OPTIMIZED)), np.repeat(list(OPTIMIZED), count)
-    kind = Kind("area", max(each.rows for each in investors.groups), RISKS)
+    kind = Kind("area", max(each.rows for each in investors.groups), RISKS, factors_of(investors))
     batch = pose_on(windows, investors, mandates.take(rows), 0 * rows, kind)
     batch = batch._replace(clsim_share=None, volatility_share=None, relax=None)
     minimised = [list(LIMITS).index(OPTIMIZED[name]) for name in names]
@@ -58,7 +63,8 @@ def pose_baselines(
     means = windows.means[mandates.dates]
     lowest, span = means.min(axis=1), np.maximum(np.ptp(means, axis=1), 1e-12)
     levels = np.fmax((targets - lowest) / span, 0)[rows] * (names != LEAST)
-    known = select(names == LEAST, take(known, rows), unsolved(known.weights[rows]))
+    is_same = (names == LEAST) & (investors.factors[mandates.places[rows]] == (kind.factors or 0))
+    known = select(is_same, take(known, rows), unsolved(known.weights[rows]))
     return batch, Goals(((means - lowest[:, None]) / span[:, None])[rows], levels, known)
 
 
@@ -78,9 +84,16 @@ def least_risk(search: Search, batch: Batch, goals: Goals) -> Choice:
     )
 
 
-def proofs(found: Solution) -> pd.DataFrame:
-    """A row for each baseline with a portfolio: its status, risk a period, bound and gap."""
+def proofs(choice: Choice, windows: Windows) -> pd.DataFrame:
+    """A row for each baseline with a portfolio: its status, risk a period, bound and gap.
+
+    Under factors a volatility is the model's, and sample_risk has the sample's.
+    """
+    found = choice.solution
     columns = {"risk": found.objective, "bound": found.bound, "gap": found.gap}
+    if choice.batch.factors:
+        series = zip(series_of(choice.weights, windows.fitted()), OPTIMIZED.values(), strict=True)
+        columns["sample_risk"] = [float(risk(own, name)) for own, name in series]
     table = pd.DataFrame({"status": STATUS_NAMES[found.status], **columns}, list(OPTIMIZED))
     return table[found.feasible]
 

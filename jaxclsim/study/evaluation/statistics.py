@@ -9,6 +9,7 @@ from jaxtyping import Float
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.model.risk import risk
+from jaxclsim.study.evaluation.wealth import max_drawdown
 
 # Returns computed from prices that grow evenly differ by rounding alone, near 1e-16.
 _NO_VARIATION = 1e-12
@@ -23,6 +24,7 @@ def statistics(
     risk_free: float | Float[np.ndarray, " periods"] = 0.0,
     targets: pd.Series | Mapping | Sequence[float] | np.ndarray | None = None,
     lengths: Float[np.ndarray, " periods"] | None = None,
+    benchmark: Float[np.ndarray, " periods"] | None = None,
 ) -> pd.DataFrame:
     """A row of statistics for each column of simple returns.
 
@@ -31,7 +33,7 @@ def statistics(
     ratio is measured against, by column name or in column order; a column without one is measured
     against 0. A second Sortino ratio is measured against the risk-free rate. Kurtosis is 3 for a
     normal distribution. A figure whose denominator is zero (no variation, or no period below the
-    target) is NaN.
+    target) is NaN. The returns of a `benchmark` add tracking error, information ratio and beta.
     """
     if returns.shape[0] == 0:
         raise InputError("There is no return to measure. Choose an earlier data.split.")
@@ -47,11 +49,13 @@ def statistics(
         targets = targets.reindex(returns.columns).to_numpy(float)
     wanted = np.zeros(returns.shape[1]) if targets is None else np.asarray(targets, float)
     wanted = np.nan_to_num(wanted)
-    values = returns.to_numpy(float)
-    blocks = [
-        _figures(values[:, at : at + _BLOCK], lengths, rates, sizes, wanted[at : at + _BLOCK])
-        for at in range(0, max(values.shape[1], 1), _BLOCK)
-    ]
+    values, blocks = returns.to_numpy(float), []
+    for first in range(0, max(values.shape[1], 1), _BLOCK):
+        own = slice(first, first + _BLOCK)
+        figures = _figures(values[:, own], lengths, rates, sizes, wanted[own])
+        if benchmark is not None:
+            figures = figures.assign(**_against(values[:, own], benchmark[:, None], lengths))
+        blocks.append(figures)
     return pd.concat(blocks).set_axis(returns.columns)
 
 
@@ -76,12 +80,10 @@ def _figures(
         return _ratio(above.sum(axis=0) / years, downside)
 
     wealth = np.cumprod(1 + returns, axis=0)
-    # The starting wealth of 1 is a peak too, so that a loss in the first period counts.
-    peaks = np.maximum(np.maximum.accumulate(wealth, axis=0), 1)
     return pd.DataFrame(
         {
             "final_wealth": wealth[-1],
-            "max_drawdown": (1 - wealth / peaks).max(axis=0),
+            "max_drawdown": max_drawdown(wealth),
             "yearly_return": Period("span", 1 / years).return_per_year(wealth[-1] - 1),
             "yearly_volatility": volatility,
             "yearly_sharpe": _ratio(excess.sum(axis=0) / years, swings),
@@ -95,6 +97,21 @@ def _figures(
             "period_cvar": risk(np.ascontiguousarray(returns.T), "cvar"),
         }
     )
+
+
+def _against(
+    returns: Float[np.ndarray, "periods portfolios"],
+    benchmark: Float[np.ndarray, "periods 1"],
+    lengths: Float[np.ndarray, " periods"],
+) -> dict[str, Float[np.ndarray, " portfolios"]]:
+    active, spread = returns - benchmark, benchmark.std(axis=0)
+    tracking_error = _yearly_std(active, lengths)
+    scores = _ratio(benchmark - benchmark.mean(), spread)
+    return {
+        "yearly_tracking_error": tracking_error,
+        "yearly_information_ratio": _ratio(active.sum(axis=0) / lengths.sum(), tracking_error),
+        "beta": _ratio((returns * scores).mean(axis=0), spread),
+    }
 
 
 def _yearly_std(

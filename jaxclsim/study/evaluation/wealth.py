@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxclsim.market.formatting import day
 
@@ -24,6 +25,11 @@ def buy_and_hold(weights: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
 def drawdown(wealth: pd.DataFrame) -> pd.DataFrame:
     """The share of its highest value so far that each column has lost: 0 at a peak, at most 1."""
     return 1 - wealth / np.maximum.accumulate(wealth.to_numpy(), axis=0)
+
+
+def max_drawdown(wealth: Float[np.ndarray, "dates portfolios"]) -> Float[np.ndarray, " portfolios"]:
+    """The starting wealth of 1 is a peak too, so that a loss in the first period counts."""
+    return (1 - wealth / np.maximum(np.maximum.accumulate(wealth, axis=0), 1)).max(axis=0)
 
 
 def gap_notes(later: pd.DataFrame) -> list[str]:

@@ -11,7 +11,7 @@ from jaxclsim.market.universe.names import AssetNames
 from jaxclsim.model.problem import PAPER_THRESHOLD, Problem
 from jaxclsim.study.investors.assets import AssetSettings, asset_settings
 from jaxclsim.study.investors.groups import KEYS, Groups, groups_of
-from jaxclsim.study.investors.risks import RISKS, SHARE, YEARLY
+from jaxclsim.study.investors.risks import DEVIATIONS, FACTORS, Risk
 from jaxclsim.study.investors.roster import Roster
 
 Places = Int[np.ndarray, " rows"]
@@ -29,6 +29,7 @@ class Kind(NamedTuple):
     measure: str
     groups: int  # the most that any of them has, as `Groups.rows` counts
     risks: tuple[str, ...]  # the names of those that are limited
+    factors: int | None = None  # of the model behind the standard deviations among them
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Investors:
     by_asset: list[AssetSettings]  # the setting `views` is a place here
     groups: list[Groups]
     has_default_share: Bool[np.ndarray, " investors"]
+    risks: list[Risk]  # each set of them costs a compilation, so all have those that anyone limits
 
     def __len__(self) -> int:
         return len(self.names)
@@ -52,20 +54,28 @@ class Investors:
         used, inverse = np.unique(self.settings["views"][places], return_inverse=True)
         return np.stack([getattr(self.by_asset[place], field) for place in used])[inverse]
 
-    def kinds(self, places: Places, *also: str) -> dict[Kind, Places]:
-        """For each kind, the positions among these places that have it.
+    @property
+    def factors(self) -> Int[np.ndarray, " investors"]:
+        """0 stands for the sample covariance. Beyond the count of assets, factors add nothing."""
+        most = len(self.groups[0].excluded)
+        return np.minimum(np.nan_to_num(self.settings[FACTORS]), most).astype(int)
 
-        Each set of limits on risk costs a compilation, so all have those that anyone has, and
-        `also` these.
-        """
-        limits = {key for key in RISKS if self.uses(key)}
-        limits |= {"max_volatility"} if self.uses(SHARE) or self.uses(YEARLY) else set()
-        risks = tuple(sorted({RISKS[key][0] for key in limits} | set(also)))
+    @property
+    def deviations(self) -> list[Risk]:
+        return [risk for risk in DEVIATIONS if risk in self.risks]
+
+    def kinds(self, places: Places) -> dict[Kind, Places]:
+        """For each kind, the positions among these places that have it."""
+        risks = tuple(sorted(risk.name for risk in self.risks))
         counts = pd.Series([each.rows for each in self.groups])
         counts = counts.groupby((counts - 1).clip(0) // _GROUPS_A_BAND).transform("max")
-        table = pd.DataFrame({"measure": self.settings["measure"], "groups": counts}).iloc[places]
+        table = pd.DataFrame({"measure": self.settings["measure"], "groups": counts})
+        table = table.assign(factors=self.factors * bool(self.deviations)).iloc[places]
         alike = table.groupby(list(table), sort=False).indices
-        return {Kind(measure, int(count), risks): rows for (measure, count), rows in alike.items()}
+        return {
+            Kind(measure, int(count), risks, int(factors) or None): rows
+            for (measure, count, factors), rows in alike.items()
+        }
 
 
 def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
@@ -83,9 +93,8 @@ def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
     )
     settings = {str(key): column.to_numpy() for key, column in table.items()}
     by_asset = [asset_settings(views, assets) for views in roster.asset_views]
-    return Investors(
-        roster.names, settings, by_asset, _groups(roster, assets), scaleless.to_numpy()
-    )
+    groups = _groups(roster, assets)
+    return Investors(roster.names, settings, by_asset, groups, scaleless.to_numpy(), roster.risks)
 
 
 def _groups(roster: Roster, assets: pd.Index) -> list[Groups]:

@@ -12,7 +12,7 @@ from jaxclsim.model.fuzzy import FuzzyNumber, expected_value
 from jaxclsim.study.investors import clashes, ideals, limits
 from jaxclsim.study.investors.arrays import Investors, Places
 from jaxclsim.study.investors.limits import ByAsset, Limits, PerRow
-from jaxclsim.study.investors.risks import YEARLY
+from jaxclsim.study.investors.risks import RISKS
 from jaxclsim.study.windows import Windows
 
 
@@ -25,7 +25,7 @@ class Mandates(NamedTuple):
     reach: Float[np.ndarray, "rows 2"]  # the lowest and highest mean within the bounds
     limits: Limits
     scores: ByAsset
-    max_volatility: PerRow  # NaN for none
+    risk_limits: dict[str, PerRow]  # by field of the problem; NaN for none
     faults: np.ndarray  # why the limits cannot hold together, or an empty text
 
     @property
@@ -58,10 +58,22 @@ def settle(
     scores = scores_of(fuzzy_returns_on(investors, windows, places, dates), settings["attitude"])
     # An asset that is barred repeats the lowest score, so that it does not widen their range.
     lowest = np.min(scores, axis=1, where=eligible, initial=scores.max(), keepdims=True)
-    volatility = np.fmin(settings["max_volatility"], period.volatility_per_period(settings[YEARLY]))
     faults = clashes.faults(own, settings, groups, windows, dates)
     scores = np.where(eligible, scores, lowest)
-    return Mandates(dates, places, ideal, reach, own, scores, volatility, faults)
+    return Mandates(
+        dates, places, ideal, reach, own, scores, _risk_limits(settings, period), faults
+    )
+
+
+def _risk_limits(settings: dict[str, np.ndarray], period: Period) -> dict[str, PerRow]:
+    unset = np.full(np.shape(period.per_year), np.nan)
+    return {
+        risk.field: np.fmin(
+            settings.get(risk.field, unset),
+            period.volatility_per_period(settings[risk.yearly]) if risk.yearly else unset,
+        )
+        for risk in RISKS
+    }
 
 
 def fuzzy_returns(

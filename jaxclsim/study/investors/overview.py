@@ -13,7 +13,7 @@ from jaxclsim.study.investors import clashes
 from jaxclsim.study.investors.arrays import DEFAULT_SHARE, Investors
 from jaxclsim.study.investors.mandates import Mandates, fuzzy_returns_on, settle
 from jaxclsim.study.investors.profiles import POINTS, Profiles, share
-from jaxclsim.study.investors.risks import RISKS, SHARE
+from jaxclsim.study.investors.risks import FACTORS, RISKS, SHARE
 from jaxclsim.study.records import MOST_DETAILED
 from jaxclsim.study.windows import Windows
 
@@ -100,8 +100,8 @@ def _profiles(investors: Investors, windows: Windows, mandates: Mandates) -> Pro
         target=mandates.target,
         **{key: settings[key] for key in ("measure", "closeness_weight")},
         **dict(zip(limits._fields[:4], limits[:4], strict=True)),
-        **{key: settings[key] for key in (*RISKS, SHARE)}
-        | {"max_volatility": mandates.max_volatility},
+        **{risk.field: mandates.risk_limits[risk.field] for risk in RISKS},
+        **{key: settings[key] for key in (SHARE, FACTORS)},
         fuzzy_table=fuzzy[0],
         bound_table=bounded[0],
     )

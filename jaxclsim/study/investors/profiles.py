@@ -25,9 +25,9 @@ class Profiles:
     Its columns are the ideal's low, mode and high, attitude, automatic (the ideal was placed from
     the data), target (its expected value, which Sortino is measured against), measure,
     closeness_weight, min_assets, max_assets (NaN for none), min_weight, max_weight, and the limits
-    on risk per period with volatility_share (NaN for none; absent in format 1). Investors from a
-    table also have a remedy, which is empty for those who need none. Where anyone has such
-    rules, require, exclude and group_limits give them in words.
+    on risk per period with volatility_share and risk_factors (NaN for none; absent from older
+    results). Investors from a table also have a remedy, which is empty for those who need none.
+    Where anyone has such rules, require, exclude and group_limits give them in words.
 
     The columns fuzzy_table and bound_table are places in `shared`, whose tables have the columns
     that `SHARED` names. NaN there leaves the investor's own attitude or bound in force. An asset

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.files.frames import as_pandas
 from jaxclsim.study import rules
+from jaxclsim.study.investors.risks import RISKS, Risk, settings_of
 from jaxclsim.study.investors.table import (
     ACCOUNT_RULES,
     CORNERS,
@@ -67,6 +68,7 @@ class Roster:
     notes: list[str]
     accounts: pd.DataFrame  # the cells of a table under the keys of `allocate`, None where empty
     priced: pd.Index | None = None  # the assets that its names can mean, once they are known
+    along: Risk | None = None  # the risk that a frontier limits for them all
 
     def __len__(self) -> int:
         return len(self.table)
@@ -74,6 +76,12 @@ class Roster:
     @property
     def names(self) -> pd.Index:
         return self.table.index
+
+    @property
+    def risks(self) -> list[Risk]:
+        """Those that anyone limits."""
+        used = self.table.columns[self.table.notna().any()]
+        return [risk for risk in RISKS if risk is self.along or used.isin(settings_of(risk)).any()]
 
     def assign(self, **columns: Any) -> "Roster":
         return replace(self, table=self.table.assign(**columns))

@@ -19,6 +19,8 @@ _LEAST_YEARLY = 0.01
 _ABSURD_RETURN = 0.5
 # A limit on volatility, or a return, of more than 100% a year.
 _ABSURD = 1.0
+# A tracking error a year that hardly limits anything, while in percent it is a usual one.
+_WIDE_TRACKING = 0.25
 
 
 def question_units(settings: pd.DataFrame, tables: list[pd.DataFrame], market: Market) -> list[str]:
@@ -32,6 +34,11 @@ def question_units(settings: pd.DataFrame, tables: list[pd.DataFrame], market: M
     notes = list(_percents("yearly_ideal", settings.loc[yearly, VIEW]))
     for table in tables:
         notes += _percents("yearly view", table.reindex(columns=YEARLY_VIEW))
+    if len(wide := settings["max_yearly_tracking_error"].loc[lambda own: own >= _WIDE_TRACKING]):
+        notes.append(
+            f"Is the max_yearly_tracking_error of {listing(wide.index)} in percent? It is read as "
+            f"a fraction, so it is {wide.iloc[0]:.0%} a year. Write 0.005 for 0.5%."
+        )
     given = [settings.loc[~yearly, VIEW], settings[["max_volatility", "max_cvar"]], *views]
     if stop <= market.first_row or not any(
         each.abs().ge(_LEAST_YEARLY).any(axis=None) for each in given

@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxclsim.model.arrays import namespace, rebuild
 from jaxclsim.model.checks import asset_counts
+from jaxclsim.model.factors import FactorModel, factor_risk
 from jaxclsim.model.grey import degree, distance
 from jaxclsim.model.problem import RiskProblem, unchecked_problem
 from jaxclsim.model.risk import LIMITS, risk_size, unlimited
@@ -60,6 +61,17 @@ class Batch(NamedTuple):
         firm = xp.ones(self.size, bool) if self.relax is None else ~self.relax
         return firm if self.clsim_share is None else firm & xp.isnan(self.clsim_share)
 
+    @property
+    def factors(self) -> int | None:
+        """How many model the standard deviations. None stands for the sample covariance."""
+        models = (each for each in self.history.risks.values() if isinstance(each, FactorModel))
+        return next((model.loadings.shape[-1] for model in models), None)
+
+    @property
+    def kind(self) -> Kind:
+        """But for the groups, which a history does not depend on."""
+        return Kind(self.problem.measure, 0, tuple(self.history.risks), self.factors)
+
     def take(self, rows: Any) -> "Batch":
         if not self.shares_history:
             return take(self, rows)
@@ -101,6 +113,8 @@ class Batch(NamedTuple):
 
     def risk(self, weights: Weights, name: str) -> PerRun:
         terms, periods = self.history.risks[name], self.history.periods.ravel()[0]  # type: ignore
+        if isinstance(terms, FactorModel):
+            return factor_risk(terms, weights)
         return risk_size(weights if terms is None else mixed(weights, terms), name, periods)
 
     def group_totals(self, weights: Weights) -> Float[Any, "runs groups"]:
@@ -121,10 +135,9 @@ def pose(
     """A run for each of the mandates. Those with fewer groups than the kind get empty ones."""
     limits, size = mandates.limits, len(seeds)
     own = {key: values[mandates.places] for key, values in investors.settings.items()}
-    own["max_volatility"] = mandates.max_volatility
     fields = {key: own[key] for key in ("min_clsim", "closeness_weight")}
     for name in kind.risks:
-        limit = own.get(LIMITS[name], np.full(size, np.nan))
+        limit = mandates.risk_limits.get(LIMITS[name], np.full(size, np.nan))
         fields[LIMITS[name]] = np.where(np.isnan(limit), unlimited(name), limit)
     if kind.groups:
         members = np.zeros((size, kind.groups, limits.upper.shape[1]))
@@ -163,7 +176,7 @@ def pose_on(
         ideals = sequences(mandates.ideal[rows], seeded_levels(seeds[rows], count))
         padded = np.pad(ideals, ((0, 0), (length - count, 0)))
         terms[rows], anchors[rows] = profiles(padded, kind.measure, count, float)
-    history = take(windows.history(kind.measure, kind.risks), 0)
+    history = take(windows.history(kind), 0)
     return pose(investors, mandates, seeds, kind, history, Profiles(terms, anchors))
 
 

@@ -9,9 +9,11 @@ from jaxtyping import Float, Int
 
 from jaxclsim.model.risk import risk
 from jaxclsim.model.solution import Solution, Status
+from jaxclsim.study.investors.risks import DEVIATIONS, TRACKING_ERROR
 from jaxclsim.study.records import MOST_DETAILED, Runs
-from jaxclsim.study.solving.batch import Mask, PerRun, Weights, mixed
+from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, mixed
 from jaxclsim.study.solving.choice import Choice
+from jaxclsim.study.windows import Windows
 
 Columns = dict[str, np.ndarray]
 Numbers = Int[np.ndarray, " runs"]
@@ -27,15 +29,11 @@ def series_of(weights: Weights, returns: Float[np.ndarray, "periods assets"]) ->
 
 
 def figures(
-    solution: Solution,
-    min_clsim: PerRun,
-    max_volatility: PerRun | None,
-    relaxed: Mask,
-    risks: Columns,
+    solution: Solution, min_clsim: PerRun, limits: Columns, relaxed: Mask, risks: Columns
 ) -> Columns:
-    """The columns of `Runs.table` from status on."""
+    """The columns of `Runs.table` from status on. `limits` are as `limits_of` gives them."""
     of_run = np.where(solution.status == Status.INVALID, np.nan, 1.0)
-    columns = {
+    return {
         "status": STATUS_NAMES[solution.status],
         "feasible": solution.feasible,
         "expected_return": np.where(np.isnan(risks["mean"]), np.nan, solution.expected_return),
@@ -46,29 +44,46 @@ def figures(
         "relaxed": relaxed,
         "generations": solution.generations.astype(int),
         **risks,
+        **{key: np.where(own < np.inf, own, np.nan) * of_run for key, own in limits.items()},
     }
-    if max_volatility is not None:
-        columns["max_volatility"] = (
-            np.where(max_volatility < np.inf, max_volatility, np.nan) * of_run
-        )
-    return columns
 
 
-def figures_of(choice: Choice, weights: Weights, series: Series) -> Columns:
-    limits = choice.batch.problem.min_clsim, choice.batch.problem.max_volatility
-    return figures(choice.solution, *limits, choice.relaxed, risks(weights, series))
+def figures_of(choice: Choice, risks: Columns) -> Columns:
+    batch = choice.batch
+    return figures(
+        choice.solution, batch.problem.min_clsim, limits_of(batch), choice.relaxed, risks
+    )
 
 
-def risks(weights: Weights, series: Series) -> Columns:
-    """The figures of portfolios in the fit. NaN without one."""
+def limits_of(batch: Batch) -> Columns:
+    """Those on standard deviations, which can differ between an investor's runs."""
+    limits = {each.field: getattr(batch.problem, each.field) for each in DEVIATIONS}
+    return {key: values for key, values in limits.items() if values is not None}
+
+
+def risks_in(windows: Windows, batch: Batch | None, weights: Weights, date: int = 0) -> Columns:
+    """`risks` in one of the windows."""
+    return risks(batch, weights, series_of(weights, windows.fitted(date)), windows.tracked(date))
+
+
+def risks(
+    batch: Batch | None, weights: Weights, series: Series, benchmark: Series | None = None
+) -> Columns:
+    """The figures of portfolios in the sample, and under the batch's factors. NaN without one."""
     known = np.where(weights.any(axis=1), 1.0, np.nan)
-    return {
+    found = {
         "mean": series.mean(axis=1) * known,
         "volatility": series.std(axis=1, ddof=1) * known,
         "cvar": risk(series, "cvar") * known,
         "drawdown": risk(series, "drawdown") * known,
         "effective_assets": 1 / ((weights**2).sum(axis=1) * known),
     }
+    if benchmark is not None:
+        found[TRACKING_ERROR.column] = (series - benchmark).std(axis=1, ddof=1) * known
+    if batch is not None and batch.factors:
+        limited = (each for each in DEVIATIONS if each.name in batch.history.risks)
+        found |= {each.modelled: batch.risk(weights, each.name) * known for each in limited}
+    return found
 
 
 def holdings(runs: Numbers, weights: Weights) -> Columns:

@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxclsim.errors import InputError
-from jaxclsim.model.risk import LIMITS
+from jaxclsim.study.factor_notes import factor_notes
 from jaxclsim.study.investors.overview import few
-from jaxclsim.study.investors.risks import LIMIT_OF, RISKS, SHARE, YEARLY
+from jaxclsim.study.investors.risks import BY_COLUMN, Risk, settings_of
 from jaxclsim.study.records import Frontier
 from jaxclsim.study.settings import Front
 from jaxclsim.study.setup import Study, refuse_too_many
@@ -19,36 +19,34 @@ from jaxclsim.study.solving.choice import TOLERANCE, Choice, between, choose, pl
 from jaxclsim.study.solving.search import Search
 from jaxclsim.study.tasks.optimize.guidance import NO_PORTFOLIO
 
-_RISING = ("clsim", "effective_assets")
-
 
 def trace(study: Study, front: Front) -> Frontier:
-    seeds, points, along = study.seeds, front.points, front.along
+    seeds, points, risk = study.seeds, front.points, BY_COLUMN.get(front.along)
     total = len(study.investors) * len(seeds) * points
     refuse_too_many(total, "Investors × seeds × points")
     # A front has no one value of its limit, so none is to be adapted or remarked on.
-    lifted, risks = {"min_clsim": 0.0, "clsim_share": np.nan}, []
-    if along != "clsim":
-        keys = [LIMIT_OF[along], *[YEARLY, SHARE] * (along == "volatility")]
-        lifted, risks = dict.fromkeys(keys, np.nan), [RISKS[keys[0]][0]]
-    fit = fit_once(replace(study, investors=study.investors.assign(**lifted)), held=False)
-    names, (profiles, faults, _), possible = (
-        fit.investors.names,
-        fit.overview,
-        fit.overview.possible,
-    )
+    lifted = {"min_clsim": 0.0, "clsim_share": np.nan}
+    if risk:
+        lifted = dict.fromkeys(settings_of(risk), np.nan)
+    roster = replace(study.investors.assign(**lifted), along=risk)
+    fit = fit_once(replace(study, investors=roster), held=False)
+    (profiles, faults, _), names, possible = fit.overview, roster.names, fit.overview.possible
     if not possible.any():
         raise InputError(f"No investor's limits can hold together. {faults.iloc[0]}")
 
     parts, held = [], []
     with study.searching(total) as search:
-        for fronts, batch in fit.batches(*fit.every_pair(seeds), *risks, copies=points):
-            choice = (_along_risk if risks else _along_clsim)(search, batch, points, *risks)
-            weights = choice.weights
-            found = tables.figures_of(
-                choice, weights, tables.series_of(weights, fit.windows.fitted())
+        for fronts, batch in fit.batches(*fit.every_pair(seeds), copies=points):
+            choice = (
+                _along_risk(search, batch, points, risk)
+                if risk
+                else _along_clsim(search, batch, points)
             )
-            rising = found[along] if along in _RISING else -found[along]
+            weights = choice.weights
+            found = tables.figures_of(choice, tables.risks_in(fit.windows, choice.batch, weights))
+            rising = found["clsim"]
+            if risk:
+                rising = -risk.sign * found.get(risk.modelled, found[risk.column])
             order = np.lexsort((found["expected_return"], rising, np.arange(len(rising)) // points))
             pair = (
                 values[order].reshape(-1, points) for values in (found["expected_return"], rising)
@@ -66,6 +64,7 @@ def trace(study: Study, front: Front) -> Frontier:
     notes = fit.notes + tables.relaxation_notes(
         every.table, names, fit.investors.settings["min_clsim"]
     )
+    notes += factor_notes(fit.investors, fit.windows, has_baselines=False)
     notes += few(
         f"No portfolio was found within the limits of {name}. task=optimize says what to change."
         for name in names[missing]
@@ -102,17 +101,17 @@ def _along_clsim(search: Search, batch: Batch, points: int) -> Choice:
     )
 
 
-def _along_risk(search: Search, batch: Batch, points: int, name: str) -> Choice:
+def _along_risk(search: Search, batch: Batch, points: int, risk: Risk) -> Choice:
     """Each run at `points` limits from its best-scoring portfolio's risk to the least risk."""
-    rows, key = np.repeat(np.arange(batch.size), points), LIMITS[name]
+    rows, name, key = np.repeat(np.arange(batch.size), points), risk.name, risk.field
     batch, best_score, relaxed, _ = choose(search.unwatched(), batch)
     best_score, least_risk = take(
         (best_score, extremes.scored(batch, extremes.least(search, batch, name))), rows
     )
-    wide, sign = batch.take(rows), 1 if key.startswith("max") else -1
+    wide = batch.take(rows)
     loose, tight = (extremes.reading(wide, end.weights, name) for end in (best_score, least_risk))
     limits = loose + np.tile(np.linspace(0, 1, points), batch.size) * np.nan_to_num(tight - loose)
-    limits = np.maximum(limits * (1 + sign * extremes.ROOM), 0)
+    limits = np.maximum(limits * (1 + risk.sign * extremes.ROOM), 0)
     wide = wide.changed(**{key: np.where(best_score.feasible, limits, getattr(wide.problem, key))})
     solution = rescue(search, wide, search.counted().solve(wide), best_score, least_risk)
     return plain_choice(wide, solution)._replace(relaxed=relaxed[rows])

@@ -32,6 +32,12 @@ def warned(command, monkeypatch):
         ("data.risk_free=0.02", "", "data.split=2024-11-15"),
         ("data.risk_free=0.02", "task=frontier data.split=2024-11-15", "task=backtest"),
         ("baselines.target=0.001", "task=backtest baselines.optimized=false", "task=backtest"),
+        ("data.benchmark=equal_weights", "", "model.max_yearly_tracking_error=0.04"),
+        (
+            "data.benchmark=equal_weights",
+            "task=frontier",
+            "task=frontier frontier.along=tracking_error",
+        ),
         ("model.min_clsim=0.9", "task=frontier", ""),
         ("model.max_weight=0.5", "investors=single investors.me.max_weight=0.4", ""),
         ("investors.neutral.ambition=0.5", "investors.neutral.ideal=[0,0.1,0.2]", ""),

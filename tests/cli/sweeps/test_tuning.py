@@ -44,6 +44,16 @@ def test_tuning_on_the_test_period_is_warned_of_once(command):
     assert "is best" in done.out and "metric=" not in done.out
 
 
+def test_a_limit_on_tracking_error_is_tuned_for_the_information_ratio(command):
+    limits = "data.benchmark=equal_weights 'model.max_yearly_tracking_error=interval(0.03,0.1)'"
+    line = f"{OPTUNA} {UP} {SPLIT} {limits} model.risk_factors=2 model.min_clsim=0"
+    command(f"{line} metric=yearly_information_ratio hydra.sweeper.n_trials=2")
+    table = pd.read_csv("out/sweep.csv")
+    limits = table["model.max_yearly_tracking_error"].tolist()
+    assert (table["model_tracking_error"] * 252**0.5).tolist() == pytest.approx(limits, rel=5e-3)
+    assert search()["best_value"] == pytest.approx(table["yearly_information_ratio"].max())
+
+
 def test_optunas_default_direction_is_warned_of(command):
     done = command(f"{OPTUNA} hydra.sweeper.n_trials=1 model.min_assets=4,5")
     assert f"look for the worst. To look for the best, set {UP}" in done.err
@@ -62,6 +72,7 @@ def test_two_metrics_give_a_front_and_bad_input_is_the_worst_in_both(command):
     [
         ("metric=yearly_sharpe", "needs task=backtest, or"),
         (f"{SPLIT} metric=turnover", "needs task=backtest."),
+        (f"{SPLIT} metric=yearly_information_ratio", "needs a benchmark"),
         ("metric=luck", "must be one of expected_return"),
         ("metric=[mean,clsim]", "Give each metric a direction"),
     ],

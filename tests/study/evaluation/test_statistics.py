@@ -127,3 +127,16 @@ def test_sortino_against_the_risk_free_rate_ignores_the_target():
     # The excess returns are 10%, -4%, 4% and -3%: a mean of 1.75%, and a shortfall of 2.5%.
     assert table["yearly_sortino_risk_free"].tolist() == pytest.approx([0.7, 0.7])
     assert table["period_cvar"].tolist() == pytest.approx([0.02, 0.02])
+
+
+def test_the_figures_against_a_benchmark_are_those_of_empyrical():
+    own, index = np.random.default_rng(3).normal(0.001, 0.01, (2, 200))
+    found = row(own := own + 0.7 * index, benchmark=index)
+    assert found["beta"] == pytest.approx(empyrical.beta(own, index))
+    assert found["yearly_tracking_error"] == pytest.approx(empyrical.annual_volatility(own - index))
+    ratio = empyrical.excess_sharpe(own, index) * 252**0.5
+    assert found["yearly_information_ratio"] == pytest.approx(ratio)
+    itself = row(index, benchmark=index)[
+        ["yearly_tracking_error", "yearly_information_ratio", "beta"]
+    ]
+    assert itself.tolist() == pytest.approx([0, np.nan, 1], nan_ok=True)

@@ -208,6 +208,12 @@ def test_each_client_gets_what_they_would_alone_whatever_the_others_faults(marke
     for name, account in alone.items():
         assert after(result, name) == after(rebalance(market, fee_rate=0.001, **account))
     remedies, notes = result.summary["remedy"], " ".join(result.notes)
+    assert list(remedies.index[result.summary["status"] == "no_orders"]) == [
+        "Dee",
+        "Eve",
+        "Fay",
+        "Hal",
+    ]
     for name, words in {
         "Dee": "withdrawal",
         "Eve": "'lots'",
@@ -215,7 +221,7 @@ def test_each_client_gets_what_they_would_alone_whatever_the_others_faults(marke
         "Hal": "gone.csv",
     }.items():
         assert words in remedies[name]
-    assert "no investor, and were left out: Zed" in notes and "over: age and Remarks" in notes
+    assert "no investor, and were left out: Zed" in notes and "ignored: age and Remarks" in notes
     result.show()
     result.save(tmp_path / "run", report=False)
     saved = jc.load(tmp_path / "run").settings

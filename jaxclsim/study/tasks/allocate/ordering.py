@@ -8,6 +8,7 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import counted, listing
 from jaxclsim.solvers.lots import ROUNDING
+from jaxclsim.study.investors.risks import TRACKING_ERROR
 from jaxclsim.study.records import MOST_DETAILED, Allocation, Optimization, Orders
 from jaxclsim.study.settings import Account, Baselines, check_budget
 from jaxclsim.study.setup import Study
@@ -166,14 +167,15 @@ def _before_and_after(
     size, seeds = len(fit.investors), chosen.runs.table["seed"].to_numpy()[chosen.answers.runs]
     stages = {"before": rows["weight_before"], "after": rows["weight"]}
     weights = {key: _matrix(rows, each, fit.windows.assets, size) for key, each in stages.items()}
-    found = {f"{key}_{stage}": np.full(size, np.nan) for key in _COMPARED for stage in stages}
+    keys = _COMPARED + (TRACKING_ERROR.column,) * (TRACKING_ERROR in fit.investors.risks)
+    found = {f"{key}_{stage}": np.full(size, np.nan) for key in keys for stage in stages}
     for runs, batch in fit.batches(served, seeds[served]) if len(served) else ():
         for stage, matrix in weights.items():
             own = matrix[served[runs]]
             with np.errstate(divide="ignore", invalid="ignore"):
-                figures = tables.risks(own, tables.series_of(own, fit.windows.fitted()))
+                figures = tables.risks_in(fit.windows, None, own)
             figures["clsim"] = np.where(own.any(axis=1), batch.clsim(own), np.nan)
-            for key in _COMPARED:
+            for key in keys:
                 found[f"{key}_{stage}"][served[runs]] = figures[key]
     return found
 

@@ -7,8 +7,8 @@ widened all the way to those weights, and each in turn is then drawn back as far
 import numpy as np
 
 from jaxclsim.market.formatting import listing
-from jaxclsim.model.risk import LIMITS
 from jaxclsim.study.investors.arrays import Places
+from jaxclsim.study.investors.risks import RISKS
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights
@@ -74,8 +74,8 @@ def least_widening(search: Search, batch: Batch, previous: Weights) -> dict[str,
 
 def _draw_back(search: Search, batch: Batch, previous: Weights) -> dict[str, PerRun]:
     widened = {limit: 1.0 * _is_broken(batch, previous, limit) for limit in _LINEAR}
-    risks = list(batch.history.risks)
-    riskless = extremes.lifted(batch, *risks)
+    names = list(batch.history.risks)
+    riskless = extremes.lifted(batch, *names)
     for limit in _LINEAR:
         low, high = np.zeros(batch.size), widened[limit]
         # Where nothing is sold, the answer is the share that leaves the holdings as they are.
@@ -87,13 +87,13 @@ def _draw_back(search: Search, batch: Batch, previous: Weights) -> dict[str, Per
             low = np.where(~holds & (trial < high), trial, low)
             high = np.where(holds, trial, high)
         widened[limit] = high
-    for place, name in enumerate(risks):
-        posed = extremes.lifted(widen(batch, previous, widened), *risks[place + 1 :])
+    for place, name in enumerate(names):
+        risk = next(each for each in RISKS if each.name == name)
+        posed = extremes.lifted(widen(batch, previous, widened), *names[place + 1 :])
         failed = ~search.solve(posed).feasible
         least = extremes.least(search, posed.only(failed), name)
-        room = 1 + extremes.ROOM * (-1 if LIMITS[name].startswith("min") else 1)
-        reached = extremes.reading(batch, least.weights, name) * room
-        widened[LIMITS[name]] = np.where(failed & least.feasible, reached, 0)
+        reached = extremes.reading(batch, least.weights, name) * (1 + risk.sign * extremes.ROOM)
+        widened[risk.field] = np.where(failed & least.feasible, reached, 0)
     return widened
 
 
@@ -124,8 +124,9 @@ def describe(
 
 
 def _as_stated(limit: str, fit: SingleFit, place: int) -> tuple[str, float]:
-    if limit == "max_volatility" and np.isnan(fit.investors.settings[limit][place]):
-        return "max_yearly_volatility", float(fit.windows.period().volatility_per_year(1.0))
+    for risk in (each for each in RISKS if each.field == limit):
+        (key,), (unit,) = fit.spelling(risk, np.array([place]))
+        return key, unit
     return limit, 1
 
 

@@ -58,7 +58,7 @@ class AccountGroup:
     def arrange(self, block: Block, posed: Posed) -> tuple[Posed, Shared]:
         """Padded, with an axis for the accounts and one for the events, and the histories."""
         batch, goals = posed
-        history = block.windows.history(batch.problem.measure, tuple(batch.history.risks))
+        history = block.windows.history(batch.kind)
         batch = batch._replace(history=None)  # type: ignore[arg-type]
         if self.timeline.pads:
             batch, history = (

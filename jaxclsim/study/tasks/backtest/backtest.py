@@ -8,12 +8,13 @@ from jaxtyping import Float
 
 from jaxclsim.market.calendar.schedule import plan
 from jaxclsim.solvers.batch.padding import can_pad
-from jaxclsim.study.data_warnings import data_warnings
 from jaxclsim.study.evaluation import baselines
 from jaxclsim.study.evaluation.comparison import evaluate, index_wealth
+from jaxclsim.study.factor_notes import factor_notes
 from jaxclsim.study.investors.arrays import as_arrays
 from jaxclsim.study.investors.overview import few, opening_overview, profiles_on
 from jaxclsim.study.investors.profiles import Profiles
+from jaxclsim.study.investors.risks import VOLATILITY
 from jaxclsim.study.records import Backtest, Runs
 from jaxclsim.study.settings import Baselines, Schedule
 from jaxclsim.study.setup import Study, refuse_too_many
@@ -38,14 +39,16 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     index, index_notes = index_wealth(market, dates)
     # A function of the user's gets a weight for every column of the prices.
     columns = timetable.admitted | study.search.has_own_functions
-    first = observe(market, timetable.fits[:1], columns, timetable.longest)
+    benchmark, notes = study.examine(timetable.fits, held=True)
+    first = observe(market, timetable.fits[:1], columns, timetable.longest, benchmark)
     investors = as_arrays(study.investors, first.assets)
     opening = opening_overview(investors, first, study.investors.from_table)
     # One day's assets must not move the default count of holdings, so it is settled once.
     counts = {"min_assets": opening.profiles.table["min_assets"].to_numpy(float)}
     investors = replace(investors, settings=investors.settings | counts)
 
-    timeline = Timeline(market, timetable, schedule, columns, can_pad(study.search.method))
+    pads = can_pad(study.search.method)
+    timeline = Timeline(market, timetable, schedule, columns, benchmark, pads)
     walk = Walk(study.search, investors, seeds, timeline, comparison)
     with study.searching(len(names) * len(seeds) * len(steps)) as search:
         walk.run(search.advance)
@@ -56,15 +59,15 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     accounts.loc[len(whose) - len(others) :, "seed"] = seeds[0]
     traded = market.dates[[step.traded for step in steps]]
     runs, caps = _runs(walk.ledgers, accounts, traded, first.assets, schedule.cost)
-    if "volatility" not in walk.groups[0][0].risks:
-        del runs.table["max_volatility"]
+    if VOLATILITY not in investors.risks:
+        del runs.table[VOLATILITY.field]
     outcomes = _outcomes(walk.ledgers, accounts, runs.table)
     wealth = pd.DataFrame(_paths(walk.ledgers), dates, [*names, *others])
     if index is not None:
         wealth[baselines.INDEX] = index * np.where(dates > dates[0], 1 - schedule.cost, 1)
 
-    notes = data_warnings(market, study.real_moves, timetable.fits, held=True)
     notes += opening.notes + few(walk.notes()) + market_notes(market, timetable, schedule)
+    notes += factor_notes(investors, first, comparison.optimized)
     required = np.any([each.required for each in investors.groups], axis=0)
     notes += lapse_notes(market, timetable, first.assets[required])
     notes += incident_notes(walk.ledgers, caps, whose, first.assets, traded, schedule.max_turnover)
@@ -83,7 +86,7 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     held = last.reindex(columns=first.assets, fill_value=0.0).set_axis(others)
     period = first.period()
     context = study.context(period, notes, task="backtest", backtest=schedule, baselines=comparison)
-    evaluation = evaluate(wealth, held, targets, market, period.per_year)
+    evaluation = evaluate(wealth, held, targets, study, period.per_year)
     return Backtest(context, profiles, runs, outcomes, evaluation)
 
 

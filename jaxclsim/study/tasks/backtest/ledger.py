@@ -6,7 +6,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxclsim.model.solution import Status
 from jaxclsim.study.solving import tables
-from jaxclsim.study.solving.batch import take
+from jaxclsim.study.solving.batch import Batch, take
 from jaxclsim.study.solving.choice import TOLERANCE
 from jaxclsim.study.solving.tables import Columns
 from jaxclsim.study.tasks.backtest.accounts import turnover, wealth_after
@@ -42,16 +42,20 @@ class Ledger:
         self.paths = [np.ones((1, watched.sum()))]
         self._peak = np.ones(len(accounts))
 
-    def record(self, outcome: Outcome, block: Block) -> Float[np.ndarray, "accounts events"]:
-        """Returns the historical means of the portfolios that were chosen."""
+    def record(
+        self, outcome: Outcome, block: Block, posed: Batch | None
+    ) -> Float[np.ndarray, "accounts events"]:
+        """Returns the historical means of the portfolios that were chosen for the runs `posed`."""
         events, windows, paths = block
         self._record_trades(outcome, events)
         for number, growth in enumerate(paths):
             if len(growth):
                 self._follow(wealth_after(take(outcome.after, np.s_[:, number]), growth))
-        risks = _risks(outcome.decision.weights[..., : len(windows.assets)], windows)
+        risks = _risks(outcome.decision.weights[..., : len(windows.assets)], windows, posed)
         own = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), outcome.decision)
-        found = tables.figures(own.solution, own.min_clsim, own.max_volatility, own.relaxed, risks)
+        # A share of volatility becomes a limit only on the way.
+        limits = (tables.limits_of(posed) if posed else {}) | {"max_volatility": own.max_volatility}
+        found = tables.figures(own.solution, own.min_clsim, limits, own.relaxed, risks)
         # Limits that cannot hold on one date are no fault in the input.
         found["status"][own.solution.status == Status.INVALID] = Status.INFEASIBLE.name.lower()
         found["run"] = self._runs(events.decides)
@@ -90,13 +94,12 @@ class Ledger:
         return (self.accounts[:, None] * self._dates + dates).ravel()
 
 
-def _risks(weights: Float[np.ndarray, "accounts events assets"], windows: Windows) -> Columns:
-    """The figures of each portfolio in its own window. Windows of one length go together."""
-    found, shape = dict[str, np.ndarray](), weights.shape[:2]
-    for length in np.unique(windows.periods):
-        events = np.flatnonzero(windows.periods == length).tolist()
-        series = np.hstack([tables.series_of(weights[:, at], windows.fitted(at)) for at in events])
-        own = tables.risks(np.concatenate(weights[:, events]), series.reshape(-1, length))
-        for key, values in own.items():
-            found.setdefault(key, np.empty(shape))[:, events] = values.reshape(-1, len(events))
-    return {key: values.ravel() for key, values in found.items()}
+def _risks(
+    weights: Float[np.ndarray, "accounts events assets"], windows: Windows, posed: Batch | None
+) -> Columns:
+    """The figures of each portfolio in its own window."""
+    each = []
+    for event in range(weights.shape[1]):
+        then = posed and posed._replace(history=take(windows.history(posed.kind), event))
+        each.append(tables.risks_in(windows, then, weights[:, event], event))
+    return {key: np.column_stack([own[key] for own in each]).ravel() for key in each[0]}

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 from jaxclsim.market.calendar.market import Assets, Market
 from jaxclsim.market.calendar.schedule import TIMES_A_YEAR, Timetable
 from jaxclsim.solvers.batch.padding import asset_room
+from jaxclsim.study.benchmark import Benchmark
 from jaxclsim.study.settings import Schedule
 from jaxclsim.study.windows import Windows, observe
 
@@ -50,14 +51,16 @@ class Timeline:
     """
 
     def __init__(
-        self, market: Market, timetable: Timetable, schedule: Schedule, assets: Assets, pads: bool
+        self,
+        market: Market,
+        timetable: Timetable,
+        schedule: Schedule,
+        assets: Assets,
+        benchmark: Benchmark | None,
+        pads: bool,
     ) -> None:
-        self.market, self.timetable, self.schedule, self.assets = (
-            market,
-            timetable,
-            schedule,
-            assets,
-        )
+        self.market, self.timetable, self.schedule = market, timetable, schedule
+        self.assets, self.benchmark = assets, benchmark
         count, self.length, self.pads = int(assets.sum()), timetable.longest, pads
         self.width = asset_room(count) if pads else count
         self.size = int(
@@ -98,7 +101,7 @@ class Timeline:
 
     def windows(self, dates: Int[np.ndarray, " dates"]) -> Windows:
         fits = [None if date == NONE else self.timetable.steps[date].fit for date in dates]
-        return observe(self.market, fits, self.assets, self.length)
+        return observe(self.market, fits, self.assets, self.length, self.benchmark)
 
     def widened(self, values: Float[np.ndarray, "rows assets"], fill: float = 0) -> np.ndarray:
         return np.pad(values, ((0, 0), (0, self.width - values.shape[1])), constant_values=fill)

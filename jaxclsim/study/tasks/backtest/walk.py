@@ -79,7 +79,7 @@ class Walk:
                 for (_, group), job in zip(self.groups, jobs, strict=True):
                     self._remember(block, job.result())
                     advance(len(group.ledger.accounts) * dates)
-                self.equal.ledger.record(self.equal.advance(block, None), block)
+                self.equal.ledger.record(self.equal.advance(block, None), block, None)
                 if behind and self.optimized:
                     behind.result()
                     behind = start_behind(
@@ -128,7 +128,7 @@ class Walk:
             block.windows, self.investors, mandates, self.seeds[seeds].repeat(size), kind
         )
         outcome = group.advance(block, Posed(batch, None))
-        means, first = group.ledger.record(outcome, block), seeds == 0
+        means, first = group.ledger.record(outcome, block, batch), seeds == 0
         found.means[:, places[first]] = means[first].T
         found.possible[:, places[first]] = mandates.possible.reshape(-1, size)[first].T
         known = outcome.decision.least_variance
@@ -146,7 +146,8 @@ class Walk:
             self._faults.setdefault((places[row], mandates.faults[row]), dates[row])
 
     def _compare(self, group: AccountGroup, block: Block, investors: FirstSeeds) -> None:
-        group.ledger.record(group.advance(block, self._pose_baselines(block, investors)), block)
+        posed = self._pose_baselines(block, investors)
+        group.ledger.record(group.advance(block, posed), block, posed.batch)
 
     def _compile_baselines(self, block: Block) -> None:
         """While the investors' first block runs. Other accounts stand in, and solve nothing."""

@@ -67,7 +67,7 @@ def compare(
         known = take(first[place].least_variance, None) if place < len(first) else None
         search = Search(baselines.SOLVER, checkpoint=study.search.checkpoint)
         choice = _solve(search, fit, place, target, known)
-        proofs = baselines.proofs(choice.solution)
+        proofs = baselines.proofs(choice, fit.windows)
         for name, held in zip(baselines.OPTIMIZED, choice.weights, strict=True):
             if name in proofs.index:
                 weights[name] = held
@@ -80,7 +80,7 @@ def compare(
     if index is not None:
         wealth[baselines.INDEX] = index
     targets, per_year = fit.overview.profiles.table["target"], fit.windows.period().per_year
-    evaluation = evaluate(wealth, others, targets, study.market, per_year)
+    evaluation = evaluate(wealth, others, targets, study, per_year)
     evaluation = replace(evaluation, later=fit.later[own.columns].fillna(0), proofs=proofs)
     return evaluation, notes + gap_notes(fit.later)
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxclsim.model.risk import unlimited
 from jaxclsim.model.solution import Status
 from jaxclsim.study.investors.arrays import Places
-from jaxclsim.study.investors.risks import RISKS, YEARLY
+from jaxclsim.study.investors.risks import Risk
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask
@@ -37,54 +37,46 @@ def loosenings(search: Search, fit: SingleFit, runs: pd.DataFrame) -> Iterator[L
     `runs` has the place and seed of runs that failed.
     """
     places, seeds = runs["place"].to_numpy(), runs["seed"].to_numpy()
+    risks = fit.investors.risks
+    steps = [([risk], False) for risk in risks] + [(risks, False)] * (len(risks) > 1)
     for kind, rows in fit.investors.kinds(places).items():
-        keys = [key for key, (name, _) in RISKS.items() if name in kind.risks]
-        steps = [([key], False) for key in keys] + [(keys, False)] * (len(keys) > 1)
         blocks = np.unique(places[rows], return_inverse=True)[1] // _INVESTORS_AT_ONCE
-        for block in np.unique(blocks) if keys else ():
+        for block in np.unique(blocks) if risks else ():
             whose, helped = places[own := rows[blocks == block]], np.zeros(len(own), bool)
             batch = fit.batch(fit.mandates(whose), seeds[own], kind)
-            for number, (moved, relax) in enumerate([*steps, (keys, True)]):
-                part = batch.only(_stated(batch, moved) & (~helped | (number < len(keys))))
+            for number, (moved, relax) in enumerate([*steps, (risks, True)]):
+                part = batch.only(_stated(batch, moved) & (~helped | (number < len(risks))))
                 part = part._replace(relax=np.ones(part.size, bool)) if relax else part
                 for found in _loosen(search, fit, part, whose, moved):
                     helped |= whose == found.place
                     yield found._replace(relax=relax)
 
 
-def _stated(batch: Batch, keys: list[str]) -> Mask:
-    return np.any([getattr(batch.problem, key) != unlimited(RISKS[key][0]) for key in keys], axis=0)
+def _stated(batch: Batch, risks: list[Risk]) -> Mask:
+    return np.any([getattr(batch.problem, each.field) != unlimited(each.name) for each in risks], 0)
 
 
 def _loosen(
-    search: Search, fit: SingleFit, batch: Batch, whose: Places, keys: list[str]
+    search: Search, fit: SingleFit, batch: Batch, whose: Places, risks: list[Risk]
 ) -> Iterator[Loosening]:
     """Lift these limits, then bring each back in turn as far as those before it allow."""
-    is_yearly = ~np.isnan(fit.investors.settings[YEARLY][whose])
-    year = fit.windows.period().volatility_per_year(1.0)
     for room in _LADDER:
-        trial = extremes.lifted(extremes.firm(batch), *(RISKS[key][0] for key in keys))
-        reached, proved, typed = batch.wanted.copy(), np.ones(batch.size, bool), {}
-        for key in keys:
-            name, stated, sign = (
-                RISKS[key][0],
-                getattr(batch.problem, key),
-                1 if "max" in key else -1,
-            )
+        trial = extremes.lifted(extremes.firm(batch), *(risk.name for risk in risks))
+        reached, proved = batch.wanted.copy(), np.ones(batch.size, bool)
+        typed: dict[str, np.ndarray] = {}
+        for risk in risks:
+            name, stated, sign = risk.name, getattr(batch.problem, risk.field), risk.sign
             found = extremes.least(search, trial, name)
             reached &= _for_all(found.feasible, whose)
             proved &= _for_all(found.status == Status.OPTIMAL, whose)
             needed = pd.Series(sign * extremes.reading(batch, found.weights, name))
             needed = needed.groupby(whose).transform("max").fillna(sign).to_numpy()
-            in_years = is_yearly & (name == "volatility")
-            unit = np.where(in_years, year, 1)
+            keys, unit = fit.spelling(risk, whose)
             value = sign * _rounded_up((needed + np.abs(needed) * room) * unit)
             value = np.maximum(value, 0 if sign > 0 else 1)
             moves = sign * value / unit > sign * stated
-            if name == "volatility":
-                typed[YEARLY] = np.where(moves & in_years, value, np.nan)
-            typed[key] = np.where(moves & ~in_years, value, np.nan)
-            trial = trial.changed(**{key: np.where(moves, value / unit, stated)})
+            typed |= {key: np.where(moves & (keys == key), value, np.nan) for key in set(keys)}
+            trial = trial.changed(**{risk.field: np.where(moves, value / unit, stated)})
         reached &= ~np.isnan(list(typed.values())).all(axis=0)
         again = trial.at(batch.problem.min_clsim).only(reached)
         works = _for_all(choose(search, again).solution.feasible, whose)

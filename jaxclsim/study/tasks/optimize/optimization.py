@@ -7,7 +7,9 @@ from jaxtyping import Int
 
 from jaxclsim.study.evaluation.comparison import index_wealth, outcomes
 from jaxclsim.study.evaluation.wealth import buy_and_hold
+from jaxclsim.study.factor_notes import factor_notes
 from jaxclsim.study.investors.profiles import POINTS, Profiles
+from jaxclsim.study.investors.risks import SHARE
 from jaxclsim.study.records import MOST_DETAILED, Answers, Optimization, Runs
 from jaxclsim.study.settings import Baselines
 from jaxclsim.study.setup import Study
@@ -38,11 +40,16 @@ def optimize(study: Study, comparison: Baselines, fit: SingleFit | None = None) 
         runs.table, names, fit.investors.settings["min_clsim"]
     )
     notes += _sameness_notes(profiles, runs, shown)
+    notes += factor_notes(fit.investors, fit.windows, is_held and comparison.optimized)
     if is_held:
         evaluation, said = compare(study, comparison, fit, runs, shown, first, index)
         notes += said + index_notes
-    if "max_volatility" in runs.table:
-        profiles = profiles.assign(max_volatility=runs.table["max_volatility"].to_numpy()[shown])
+    if fit.investors.uses(SHARE):
+        # A share becomes the investor's limit. A limit that had to be widened does not.
+        applied = runs.table["max_volatility"].to_numpy()[shown]
+        profiles = profiles.assign(
+            max_volatility=np.fmin(profiles.table["max_volatility"], applied)
+        )
     if study.investors.from_table:
         texts = {name: " ".join(one.text for one in each) for name, each in answers.advice.items()}
         profiles = profiles.assign(remedy=[texts.get(name, "") for name in names])
@@ -56,7 +63,7 @@ def _solve(search: Search, fit: SingleFit, seeds: np.ndarray) -> tuple[Runs, lis
     for runs, batch in fit.batches(*fit.every_pair(seeds)):
         choice = choose(search, batch)
         weights, feasible, places = choice.weights, choice.solution.feasible, runs // len(seeds)
-        found = tables.figures_of(choice, weights, tables.series_of(weights, fit.windows.fitted()))
+        found = tables.figures_of(choice, tables.risks_in(fit.windows, choice.batch, weights))
         if fit.later is not None:
             wealth = buy_and_hold(pd.DataFrame(weights, columns=assets), fit.later)
             found |= {key: np.where(feasible, own, np.nan) for key, own in outcomes(wealth).items()}

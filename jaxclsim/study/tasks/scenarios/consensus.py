@@ -6,6 +6,7 @@ from jaxtyping import Float
 
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.study.investors.limits import ByAsset
+from jaxclsim.study.investors.risks import FACTORS, TRACKING_ERROR
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import extremes, tables
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, select
@@ -22,7 +23,9 @@ def consensus(
 
     `max_volatility` is each one's limit as the real history settled it, or NaN.
     """
-    agreed, figures = np.zeros(means.shape), np.full((len(means), len(_FIGURES)), np.nan)
+    keys = _FIGURES + [TRACKING_ERROR.column] * (TRACKING_ERROR in fit.investors.risks)
+    keys += [each.modelled for each in fit.investors.deviations if fit.investors.uses(FACTORS)]
+    agreed, figures = np.zeros(means.shape), np.full((len(means), len(keys)), np.nan)
     places = np.flatnonzero(means.any(axis=1))
     for rows, batch in fit.batches(places, np.full(len(places), seed)):
         own, problem = places[rows], batch.problem
@@ -31,11 +34,11 @@ def consensus(
         weights = trimmed(means[own], problem.min_weight, problem.max_weight, batch.counts)
         outside = batch.only(~_meets_limits(search, batch, weights))
         agreed[own] = weights = select(outside.wanted, _nearest(search, outside, weights), weights)
-        risks = tables.risks(weights, tables.series_of(weights, fit.windows.fitted()))
-        score = (weights * problem.expected_returns).sum(axis=1)
-        found = np.column_stack([score, batch.clsim(weights), risks["mean"], risks["volatility"]])
+        known = tables.risks_in(fit.windows, batch, weights) | {"clsim": batch.clsim(weights)}
+        known["expected_return"] = (weights * problem.expected_returns).sum(axis=1)
+        found = pd.DataFrame(known).reindex(columns=keys)
         figures[own] = np.where(weights.any(axis=1, keepdims=True), found, np.nan)
-    return agreed, pd.DataFrame(figures, fit.investors.names, _FIGURES)
+    return agreed, pd.DataFrame(figures, fit.investors.names, keys)
 
 
 def trimmed(

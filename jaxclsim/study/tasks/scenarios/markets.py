@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 from jaxclsim.study.tasks.scenarios.draws import Draws, draw, ranked
 
 Rows = Int[np.ndarray, " runs"]
+Benchmarks = Float[np.ndarray, "scenarios periods"] | None  # returns, if tracking error is limited
 Points = Float[np.ndarray, "3 scenarios assets"]
 
 # A block holds about this many numbers, and at most this many scenarios.
@@ -27,6 +28,7 @@ class Resampled:
     draws: Draws
     history: Float[np.ndarray, "periods assets"]
     order: Int[np.ndarray, "periods assets"]  # sorts each asset's returns
+    benchmarks: Benchmarks
     fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
     @property
@@ -66,6 +68,7 @@ class Given:
     draws: Draws
     values: Float[np.ndarray, "scenarios periods assets"]
     longest: int  # all scenarios are padded to this length, so that they share a compilation
+    benchmarks: Benchmarks
     fits: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # by percentiles
 
     def returns(self, rows: Rows) -> Float[np.ndarray, "runs periods assets"]:
@@ -92,16 +95,27 @@ def usual_block(periods: int) -> int:
 
 
 def resampled(
-    history: Float[np.ndarray, "periods assets"], count: int, block: int, seed: int
+    history: Float[np.ndarray, "periods assets"],
+    count: int,
+    block: int,
+    seed: int,
+    benchmark: Float[np.ndarray, " periods"] | None = None,
 ) -> Blocks:
+    """The benchmark's returns are drawn from the same periods as the assets'."""
     history = np.ascontiguousarray(history)
     order = np.argsort(history, axis=0).astype(np.int32)
     values = len(history) + 24 * history.shape[1]
     for numbers, draws in _drawn(count, values, len(history), block, seed):
-        yield numbers, Resampled(draws, history, order)
+        drawn = None if benchmark is None else benchmark[draws.periods]
+        yield numbers, Resampled(draws, history, order, drawn)
 
 
-def given(returns: list[Float[np.ndarray, "periods columns"]], columns: Rows, seed: int) -> Blocks:
+def given(
+    returns: list[Float[np.ndarray, "periods columns"]],
+    columns: Rows,
+    seed: int,
+    benchmarks: list[Float[np.ndarray, " periods"]] | None,
+) -> Blocks:
     """`returns` may lie on disk. Only their `columns` are used. A block has one length."""
     lengths = np.array([len(each) for each in returns])
     longest = int(lengths.max())
@@ -112,7 +126,10 @@ def given(returns: list[Float[np.ndarray, "periods columns"]], columns: Rows, se
                 draws.periods[rows, :length], draws.levels[rows, :length], draws.seeds[rows]
             )
             values = np.stack([returns[at][:, columns] for at in numbers[rows]], dtype=float)
-            yield numbers[rows], Given(own, values, longest)
+            beside = (
+                None if benchmarks is None else np.stack([benchmarks[at] for at in numbers[rows]])
+            )
+            yield numbers[rows], Given(own, values, longest, beside)
 
 
 def _drawn(

@@ -4,9 +4,14 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.period import Period
+from jaxclsim.study.investors.risks import DEVIATIONS
 
 _MEANS = ["mean", "expected_return", "bound", "fitted_mean", "fitted_expected_return"]
-_VOLATILITIES = ["max_volatility", "volatility", "fitted_volatility"]
+_DEVIATIONS = [
+    key
+    for risk in DEVIATIONS
+    for key in (risk.field, risk.column, risk.modelled, f"fitted_{risk.column}")
+]
 
 
 def scenario_span(
@@ -33,5 +38,5 @@ def restate(table: pd.DataFrame, span: float) -> pd.DataFrame:
 
     Means scale in proportion and do not compound, so that a score stays a weighted sum.
     """
-    scales = dict.fromkeys(_MEANS, span) | dict.fromkeys(_VOLATILITIES, span**0.5)
+    scales = dict.fromkeys(_MEANS, span) | dict.fromkeys(_DEVIATIONS, span**0.5)
     return table.assign(**{key: table[key] * by for key, by in scales.items() if key in table})

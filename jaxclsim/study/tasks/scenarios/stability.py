@@ -38,6 +38,7 @@ def weight_spread(
 def verdicts(runs: Runs, count: int, thresholds: Float[np.ndarray, " investors"]) -> pd.DataFrame:
     """A row an investor. `thresholds` are those that the portfolios met on the real history."""
     tried = [f"fitted_{key}" for key in _TRIED]
+    tried += list(runs.table.columns.intersection(["fitted_tracking_error"]))
     table = runs.table.reindex(columns=["investor", "feasible", "relaxed", "shift", *tried])
     margin = table["fitted_clsim"] - np.repeat(thresholds, count)
     table["wish_met"] = (margin >= 0).astype(float).where(margin.notna())

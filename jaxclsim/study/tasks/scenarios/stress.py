@@ -19,6 +19,7 @@ from jaxclsim.study.setup import Study, refuse_too_many
 from jaxclsim.study.single_fit import SingleFit, fit_once
 from jaxclsim.study.tasks.optimize.optimization import optimize
 from jaxclsim.study.tasks.scenarios import markets
+from jaxclsim.study.tasks.scenarios.benchmarks import scenario_benchmarks
 from jaxclsim.study.tasks.scenarios.consensus import consensus
 from jaxclsim.study.tasks.scenarios.spans import restate, scenario_span
 from jaxclsim.study.tasks.scenarios.stability import verdicts, weight_spread
@@ -36,14 +37,19 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
     fit, notes = fit_once(study), list[str]()
     names, assets, seed = fit.investors.names, fit.windows.assets, int(study.seeds[0])
     if own := _own(study, wanted, fit, notes):
-        count, blocks = len(own.returns), markets.given([*own.returns.values()], own.columns, seed)
+        count, benchmarks = len(own.returns), None
+        if fit.windows.benchmark is not None:
+            benchmarks = scenario_benchmarks(study.market, own, wanted.replay or {}, assets, notes)
+        blocks = markets.given([*own.returns.values()], own.columns, seed, benchmarks)
         settled = Resampling(replay=wanted.replay)
         if wanted.returns is not None:
             settled.count = given = count - len(wanted.replay or {})
             settled.returns = f"{counted(given, 'scenario')} given"
     else:
         count, block = wanted.count or USUAL_COUNT, _block(wanted, fit)
-        blocks = markets.resampled(fit.returns.to_numpy(), count, block, seed)
+        blocks = markets.resampled(
+            fit.returns.to_numpy(), count, block, seed, fit.windows.tracked()
+        )
         settled = Resampling(count=count, block=block)
     span = scenario_span(own and own.period, fit.windows.period(), study.investors.table, notes)
     refuse_too_many(len(names) * count, "Investors × scenarios", "scenarios")

@@ -9,10 +9,12 @@ from jaxtyping import Float
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.calendar.window import MIN_RETURNS
 from jaxclsim.model.solution import Solution
-from jaxclsim.solvers.reduction import History, Profiles, history_of, profiles
+from jaxclsim.solvers.reduction import History, Profiles, profiles
+from jaxclsim.study.evaluation.wealth import max_drawdown
 from jaxclsim.study.investors.arrays import Kind, Places
 from jaxclsim.study.investors.ideals import sequences
 from jaxclsim.study.investors.mandates import fuzzy_returns, scores_of
+from jaxclsim.study.investors.risks import DEVIATIONS
 from jaxclsim.study.records import EVALUATED, Runs
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import tables
@@ -21,6 +23,7 @@ from jaxclsim.study.solving.choice import choose
 from jaxclsim.study.solving.search import Search
 from jaxclsim.study.solving.tables import Series
 from jaxclsim.study.tasks.scenarios.markets import Block, Blocks, Rows
+from jaxclsim.study.windows import histories
 
 # A batch holds about this many numbers, and at most this many runs.
 _BATCH_VALUES, _BATCH_RUNS = 2**23, 2048
@@ -46,14 +49,18 @@ def try_all(
         for kind, places, rows in _pieces(kinds, block, len(numbers), fitted.shape[1]):
             runs, own = places * count + numbers[rows], fitted[places]
             series = block.series(rows, own)
+            benchmark = None if block.benchmarks is None else block.benchmarks[rows]
             if series.shape[1] < MIN_RETURNS:
                 weights, (found, tried) = 0 * own, _not_refitted(len(runs))
                 search.advance(len(runs))
             else:
                 choice = choose(search, _pose(fit, block, kind, places, rows, span))
                 weights = choice.weights
-                found = tables.figures_of(choice, weights, block.series(rows, weights))
+                risks = tables.risks(choice.batch, weights, block.series(rows, weights), benchmark)
+                found = tables.figures_of(choice, risks)
                 tried = _beside_best(choice.batch, own, series, weights)
+                if benchmark is not None:
+                    tried["fitted_tracking_error"] = (series - benchmark).std(axis=1, ddof=1)
             known = np.where(own.any(axis=1), 1, np.nan)
             tried = {key: known * values for key, values in (tried | _outcome(series)).items()}
             parts.append({"run": runs, **found, **tried})
@@ -89,19 +96,16 @@ def _pose(
 
     mandates = fit.mandates(places)
     fuzzy = fuzzy_returns(fit.investors, places, fit.windows.period(), fitted, span)
-    limits = Period("span", span).volatility_per_year(mandates.max_volatility)
-    mandates = mandates._replace(
-        scores=scores_of(fuzzy, mandates.ideal[:, 3]), max_volatility=limits
-    )
+    limits, spanned = mandates.risk_limits, Period("span", span).volatility_per_year
+    limits = limits | {risk.field: spanned(limits[risk.field]) for risk in DEVIATIONS}
+    mandates = mandates._replace(scores=scores_of(fuzzy, mandates.ideal[:, 3]), risk_limits=limits)
     ideals = sequences(
         mandates.ideal * [span, span, span, 1], block.draws.levels[rows].astype(float)
     )
     length = ideals.shape[1]
     ideals = np.pad(ideals, ((0, 0), (block.longest - length, 0)))
-    history, target = (
-        _history(fit, block, rows, kind),
-        profiles(ideals, kind.measure, length, float),
-    )
+    history = _history(fit, block, rows, kind)
+    target = profiles(ideals, kind.measure, length, float)
     return pose(fit.investors, mandates, block.draws.seeds[rows], kind, history, target)
 
 
@@ -109,12 +113,13 @@ def _history(fit: SingleFit, block: Block, rows: Rows, kind: Kind) -> History:
     length = block.draws.levels.shape[1]
     if _needs_every_period(kind):
         distinct, places = np.unique(rows, return_inverse=True)
-        padded = np.pad(block.returns(distinct), ((0, 0), (block.longest - length, 0), (0, 0)))
-        each = [history_of(own, length, kind.measure, kind.risks, float) for own in padded]
-        return take(jax.tree.map(lambda *parts: np.stack(parts), *each), places)
+        older, benchmarks = ((0, 0), (block.longest - length, 0)), block.benchmarks
+        benchmarks = None if benchmarks is None else np.pad(benchmarks[distinct], older)
+        padded = np.pad(block.returns(distinct), (*older, (0, 0)))
+        return take(histories(kind, padded, np.full(len(distinct), length), benchmarks), places)
     # `area` sees only the trapezoid sum and the first return.
     first, last, total = block.ends[:, rows]
-    real = _repeated(take(fit.windows.history(kind.measure, kind.risks), 0), len(rows))
+    real = _repeated(take(fit.windows.history(kind), 0), len(rows))
     assets = Profiles((total - (first + last) / 2)[..., None], first)
     return real._replace(assets=assets, ramp=np.full((len(rows), 1), length - 1.0))
 
@@ -140,8 +145,8 @@ def _beside_best(batch: Batch, fitted: Weights, series: Series, best: Weights) -
 def _not_refitted(runs: int) -> tuple[tables.Columns, tables.Columns]:
     """In place of `tables.figures_of` and `_beside_best`."""
     blank, never = np.full(runs, np.nan), np.zeros(runs, bool)
-    risks = tables.risks(np.zeros((runs, 1)), np.zeros((runs, MIN_RETURNS)))
-    found = tables.figures(unsolved(blank[:, None]), blank, None, never, risks)
+    risks = tables.risks(None, np.zeros((runs, 1)), np.zeros((runs, MIN_RETURNS)))
+    found = tables.figures(unsolved(blank[:, None]), blank, {}, never, risks)
     tried = ["fitted_expected_return", "fitted_clsim", "fitted_volatility", "shift"]
     return found | {"status": np.full(runs, EVALUATED, object)}, dict.fromkeys(tried, blank)
 
@@ -149,9 +154,8 @@ def _not_refitted(runs: int) -> tuple[tables.Columns, tables.Columns]:
 def _outcome(series: Series) -> tables.Columns:
     """Of portfolios that keep their weights in every period."""
     wealth = np.cumprod(1 + series, axis=1)
-    peaks = np.maximum(np.maximum.accumulate(wealth, axis=1), 1)
     return {
         "fitted_mean": series.mean(axis=1),
         "fitted_total_return": wealth[:, -1] - 1,
-        "fitted_max_drawdown": (1 - wealth / peaks).max(axis=1),
+        "fitted_max_drawdown": max_drawdown(wealth.T),
     }
