@@ -12,6 +12,7 @@ from jaxclsim.report.findings import Findings
 from jaxclsim.report.text import closing, crowd, orders, risks, seeds, tables, trust, wording
 from jaxclsim.report.text.formats import visible
 from jaxclsim.report.text.tables import Table
+from jaxclsim.study.records import Advice
 
 _ROLL_ROWS, _ROLL_FIGURES, _FRONT_COLUMNS = 20, 4, 6
 
@@ -43,9 +44,11 @@ class _Printer:
             grid.add_row("-", self.text(sentence))
         self.console.print(grid)
 
-    def override(self, words: str) -> None:
-        # A line break put in by rich would be pasted along with it.
-        self.console.print(self.text(f"    {words}", "bold"), soft_wrap=True)
+    def advice(self, advice: Advice) -> None:
+        self.say("", advice.text)
+        if advice.override:
+            # A line break put in by rich would be pasted along with it.
+            self.console.print(self.text(f"    {advice.override}", "bold"), soft_wrap=True)
 
     def table(self, table: Table | None) -> None:
         if table is None:
@@ -111,6 +114,10 @@ def show(found: Findings) -> None:
     out.bullets(wording.cautions(found))
     if closing.holders(found):
         _answer(out, found)
+    elif remedies := closing.remedies(found):
+        out.heading("The answer")
+        for advice in remedies:
+            out.advice(advice)
 
 
 def _answer(out: _Printer, found: Findings) -> None:
@@ -118,8 +125,7 @@ def _answer(out: _Printer, found: Findings) -> None:
     out.bullets(closing.holdings(found))
     out.table(closing.record(found))
     if step := closing.next_step(found):
-        out.say("", step.text)
-        out.override(step.override or "")
+        out.advice(step)
 
 
 def _crowd(out: _Printer, found: Findings) -> None:
@@ -144,9 +150,7 @@ def _choice(out: _Printer, found: Findings, investor: str) -> None:
         out.say("")
     out.say(*wording.remarks(found, investor))
     for advice in found.advice.get(investor, []):
-        out.say("", advice.text)
-        if advice.override:
-            out.override(advice.override)
+        out.advice(advice)
     if found.scenarios:
         out.table(trust.stress_table(found, investor))
         out.say("", *trust.verdict(found, investor))

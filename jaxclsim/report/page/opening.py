@@ -17,6 +17,7 @@ _TITLES = {
     "allocate": "The orders to place",
     "scenarios": "How robust each portfolio is",
 }
+_WHAT_HELPS = "What would help is listed under Allocations."
 _AIMS = {
     "optimize": "Each investor states an ideal return. Of all portfolios whose past returns match "
     "that ideal closely enough, the one that scores highest is chosen.",
@@ -65,6 +66,9 @@ def _choice(found: Findings, investor: str) -> Summary:
     run, period = found.shown_of(investor).iloc[0], found.context.period
     if not run["feasible"]:
         proved = run["status"] == "infeasible"
+        if proved and not run["clsim"] > 0:
+            cause = "No portfolio is within them, whatever the ideal."
+            return Summary(investor, "These limits cannot be met", [cause, _WHAT_HELPS])
         return Summary(
             investor,
             "This ideal cannot be met" if proved else "No portfolio was found",
@@ -72,7 +76,7 @@ def _choice(found: Findings, investor: str) -> Summary:
                 "No portfolio within the limits matches the ideal closely enough."
                 if proved
                 else "The search found none that matches the ideal, though one may exist.",
-                "What would help is listed under Allocations.",
+                _WHAT_HELPS,
             ],
         )
     held = found.portfolio(investor)

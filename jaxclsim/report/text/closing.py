@@ -9,6 +9,7 @@ from jaxclsim.report.findings import Findings
 from jaxclsim.report.text.formats import counted, day, percent
 from jaxclsim.report.text.tables import Table, build
 from jaxclsim.study.evaluation.baselines import EQUAL
+from jaxclsim.study.investors.risks import TRACKING_ERROR
 from jaxclsim.study.records import Advice
 
 _MOST_NAMED = 10
@@ -34,6 +35,17 @@ def holdings(found: Findings) -> list[str]:
     return lines
 
 
+def remedies(found: Findings) -> list[Advice]:
+    """Where nobody has a portfolio, each investor's first way out."""
+    if found.shown["feasible"].any():
+        return []
+    return [
+        Advice(f"{name} has no portfolio. {advice[0].text}", advice[0].override)
+        for name in found.introduced
+        if (advice := found.advice.get(name))
+    ]
+
+
 def record(found: Findings) -> Table | None:
     if found.evaluation is None:
         return None
@@ -54,7 +66,8 @@ def next_step(found: Findings) -> Advice | None:
     if found.context.command is None:
         return None
     if found.task == "backtest":
-        idle = ("backtest.", "baselines.", "data.risk_free=", "data.benchmark=", "data.split=")
+        idle: tuple[str, ...] = ("backtest.", "baselines.", "data.risk_free=", "data.split=")
+        idle += ("data.benchmark=",) * (TRACKING_ERROR.column not in found.runs.table)
         unsplit = ["data.split=null"] * _is_left(found, "data", "split")
         text = "Next, fit on all the prices and turn the weights into orders:"
         return Advice(

@@ -7,7 +7,15 @@ import pandas as pd
 from jaxclsim.report.findings import Findings
 from jaxclsim.report.text.formats import counted, in_sentence, listed, percent, periodic
 from jaxclsim.report.text.tables import Table, benchmark_name, build, limited_column, risk_column
-from jaxclsim.study.investors.risks import FACTORS, RISKS, SHARE, TRACKING_ERROR, VOLATILITY, Risk
+from jaxclsim.study.investors.risks import (
+    BY_COLUMN,
+    FACTORS,
+    RISKS,
+    SHARE,
+    TRACKING_ERROR,
+    VOLATILITY,
+    Risk,
+)
 
 DRAWDOWNS = (
     "max_drawdown limits the drawdown of uncompounded returns in sample. The max drawdown out of "
@@ -36,7 +44,10 @@ def table(found: Findings, investor: str) -> Table | None:
             row["Binding"] = "exceeded" if excess > _NEAR else "yes" if excess >= -_NEAR else "no"
         rows.append(row)
     cells = pd.DataFrame(rows, columns=[first, "Portfolio", "Factor model", "Limit", "Binding"])
-    return build(dict(cells.dropna(axis=1, how="all").fillna({"Limit": "none"}).fillna("").items()))
+    cells = cells.dropna(axis=1, how="all").fillna({"Limit": "none"}).fillna("")
+    if "Factor model" in cells:
+        cells = cells.rename(columns={"Portfolio": "Sample"})
+    return build(dict(cells.items()))
 
 
 def stated(found: Findings, investor: str) -> list[str]:
@@ -55,10 +66,8 @@ def stated(found: Findings, investor: str) -> list[str]:
     sentences = [f"Must keep {listed(parts)}."] if parts else []
     runs = found.runs_of(investor)
     if modelled := [r.words for r in RISKS if limited_column(runs, r.column) == r.modelled]:
-        sentences.append(
-            f"A model of {counted(int(profile[FACTORS]), 'factor')} gives the {listed(modelled)} "
-            "to be limited, in place of the sample."
-        )
+        factors = counted(int(profile[FACTORS]), "factor")
+        sentences.append(f"A model of {factors} measures {listed(modelled)}.")
     return sentences
 
 
@@ -75,6 +84,8 @@ def over_dates(found: Findings, investor: str) -> list[str]:
 
 def cautions(found: Findings) -> list[str]:
     has = found.profiles.table.reindex(columns=[risk.field for risk in RISKS]).notna().any()
+    if found.along in BY_COLUMN:
+        has[BY_COLUMN[found.along].field] = True
     past = has.drop("min_effective_assets").any()
     return [ONLY_THE_PAST] * bool(past) + [DRAWDOWNS] * bool(has["max_drawdown"])
 

@@ -40,6 +40,8 @@ def spreads(found: Findings) -> dict[str, Spread]:
             "clsim": ("Highest CLSIM", four_places, False),
             "expected_return": ("Score at the highest CLSIM", formats.score, True),
         }
+        if found.along != "clsim":
+            figures = {"expected_return": ("Score at the tightest limit", formats.score, True)}
     own = {name: table[table["investor"] == name] for name in found.featured}
     own = {name: rows for name, rows in own.items() if len(rows)}
     return {

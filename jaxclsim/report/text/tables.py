@@ -87,19 +87,18 @@ def latest_holdings(found: Findings, investor: str) -> Table:
 
 def front(found: Findings, investor: str) -> Table:
     points, period = found.shown_of(investor), found.context.period
-    shown = {
-        risk: risk_column(found, risk) for risk in ("volatility", found.along) if risk != "clsim"
-    }
-    modelled = {}
-    if (limited := limited_column(points, found.along)) != found.along:
-        modelled["Under the factor model"] = points[limited].map(shown[found.along][1])
+    limited = limited_column(points, found.along)
+    # A terminal has room for two risks.
+    first = "volatility" if limited == found.along else found.along
+    shown = {risk: risk_column(found, risk) for risk in (first, found.along) if risk != "clsim"}
+    if limited != found.along:
+        shown[limited] = "Factor model", shown[found.along][1]
     columns = {
         "Point": points["point"],
         "CLSIM": points["clsim"].map(partial(number, decimals=4)),
         "Score": points["expected_return"].map(formats.score),
         periodic(period, "mean"): points["mean"].map(percent),
         **{title: points[risk].map(show) for risk, (title, show) in shown.items()},
-        **modelled,
         "Assets": (found.weights[investor] > 0).sum(),
         "Optimality gap": points["gap"].map(formats.gap),
     }

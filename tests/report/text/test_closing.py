@@ -35,6 +35,23 @@ def test_a_backtest_leads_to_orders_from_all_the_prices(made):
     assert step.override == "jaxclsim investors=by_risk task=allocate allocate.budget=10000"
 
 
+def test_orders_keep_the_benchmark_that_a_limit_needs(made):
+    record, command = made.backtest(), "jaxclsim task=backtest data.benchmark=index.csv"
+    assert "benchmark" not in closing.next_step(run_by(record, command)).override
+    record.runs.table["tracking_error"] = 0.002
+    assert "data.benchmark=index.csv" in closing.next_step(run_by(record, command)).override
+
+
+def test_without_any_portfolio_the_terminal_ends_with_the_remedy(made, capsys):
+    record = replace(made.optimize(), evaluation=None)
+    record.runs.table["feasible"] = False
+    record = replace(record, runs=replace(record.runs, holdings=record.runs.holdings[:0]))
+    present(record).show()
+    ending = capsys.readouterr().out.partition("The answer")[2]
+    assert "dreamer has no portfolio." in ending
+    assert ending.endswith(f"    {record.answers.advice['dreamer'][0].override}\n")
+
+
 def test_python_gets_no_command(made):
     assert closing.next_step(run_by(made.optimize(), None)) is None
 

@@ -91,6 +91,7 @@ def test_a_limit_out_of_reach_gets_the_lowest_that_works(prices, index):
     data, lowest = {"benchmark": index}, least(active(prices, index))
     result = jc.optimize(prices, "single", data=data, model=FREE | {KEY: 0.001})
     (advice,) = result._found.advice["me"]
+    assert "These limits cannot be met" in result._repr_html_()
     key, value = advice.override.split("=")
     assert key == f"investors.me.{KEY}" and lowest <= float(value) <= 1.002 * lowest
     assert jc.optimize(prices, "single", data=data, model=FREE | {KEY: float(value)}).feasible
@@ -102,6 +103,7 @@ def test_a_frontier_ends_at_the_least_tracking_error(prices, index):
     differences = active(prices, index)
     found = [yearly(differences, weights) for _, weights in result.weights["me"].items()]
     assert found == pytest.approx(np.linspace(found[0], least(differences), 4), rel=2e-3)
+    assert "A limit on risk holds in sample" in result._repr_html_()
     line = result.plot("frontier").axes[0].lines[0]
     assert line.get_xdata() == pytest.approx(100 * np.array(found))
 
