@@ -3,6 +3,8 @@
 import re
 import tomllib
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from importlib.resources import files
 
@@ -36,6 +38,15 @@ def strip_text_guard(name: str) -> str:
 def normalize_name(name: str) -> str:
     """What two ways of typing one name share: letter case and Unicode forms do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+def usual_spellings(names: Iterable[str]) -> dict[str, str]:
+    """For each name, the commonest of those that `normalize_name` takes for the same."""
+    counts = Counter(names)
+    usual: dict[str, str] = {}
+    for name, _ in counts.most_common():
+        usual.setdefault(normalize_name(name), name)
+    return {name: usual[normalize_name(name)] for name in counts}
 
 
 @lru_cache(maxsize=2**16)

@@ -153,7 +153,7 @@ def _cast(cells: pa.Array, mark: str) -> np.ndarray:
 
 def _decimal_mark(grid: Grid, rows: np.ndarray, columns: Positions) -> str:
     """The mark that most cells prove. 1.234 proves neither, so other columns are asked too."""
-    everything = np.arange(grid.slots.shape[1])
+    everything = np.arange(grid.width)
     sampled = rows[:: max(1, len(rows) * len(columns) // _SAMPLE_CELLS)]
     for some_rows, some_columns in ((sampled, columns), (rows, columns), (sampled, everything)):
         cells = grid.strings(some_rows, some_columns)

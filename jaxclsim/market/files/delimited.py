@@ -22,7 +22,7 @@ _DECORATION = re.compile(r"\s*(```\w*|[-=+|:\s]*(---|===)[-=+|:\s]*)")
 _MAX_LINES_IN_A_CELL = 20
 
 
-def text_grid(text: str, name: str, is_dated: bool = True) -> Grid:
+def text_grid(text: str, name: str, has_sections: bool = False) -> Grid:
     """Split text at the separator that it uses, with quotes as in RFC 4180."""
     # A text has fewer cells than characters, so a short one needs no counting.
     for mark in ("\n", *_SEPARATORS[:4]) if len(text) > MAX_CELLS else ():
@@ -32,7 +32,7 @@ def text_grid(text: str, name: str, is_dated: bool = True) -> Grid:
     if declared:
         lines[0] = ""
     lines = ["" if len(line) < 5000 and _DECORATION.fullmatch(line) else line for line in lines]
-    separator = declared[1] if declared else _separator(lines, is_dated)
+    separator = declared[1] if declared else _separator(lines, has_sections)
 
     if '"' in text or not separator.strip(" "):
         lines, split_at = _rejoined(lines, separator), _CELL_SEPARATOR
@@ -42,7 +42,7 @@ def text_grid(text: str, name: str, is_dated: bool = True) -> Grid:
     return replace(Grid.from_rows(name, rows, np.arange(1, len(lines) + 1)), separator=separator)
 
 
-def _separator(lines: list[str], is_dated: bool) -> str:
+def _separator(lines: list[str], has_sections: bool) -> str:
     """The most trusted separator that sets dates apart or, failing that, gives even rows."""
     # The lines of labels that span several say nothing, but what joins those labels does.
     for start in [n for n, line in enumerate(lines[:40]) if line.count('"') % 2][:1]:
@@ -60,12 +60,12 @@ def _separator(lines: list[str], is_dated: bool) -> str:
         )
         even[separator] = max(Counter(map(len, rows)).values(), default=0)
         # A statement's sections differ in width, so any row that a mark splits speaks for it.
-        if not is_dated and separator in _SEPARATORS[:4]:
+        if has_sections and separator in _SEPARATORS[:4]:
             even[separator] = len(rows)
     # Prose splits evenly at spaces too, and a title may hold a date, so one date proves little.
     punctuated = max(dated[separator] for separator in _SEPARATORS[:4])
     by_dates = punctuated > 1 or max(dated.values()) > max(even.values()) / 2
-    scores = dated if by_dates and is_dated else even
+    scores = dated if by_dates and not has_sections else even
     best = max(scores.values())
     return next((separator for separator in _SEPARATORS if scores[separator] > best / 2), ",")
 

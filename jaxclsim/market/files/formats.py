@@ -36,13 +36,14 @@ def read_sheets(
     options: Options,
     notes: list[str],
     read: Callable[[Grid, str], T],
-    is_dated: bool = True,
+    has_sections: bool = False,
 ) -> dict[str, T]:
     """`read(grid, asset name)` for each sheet that holds a table, or for the chosen sheet.
 
-    `is_dated` says that the rows have dates, which then help to find the separator.
+    `has_sections` says that the file may hold several tables of different widths, as a broker's
+    statement does. That changes how its separator is found.
     """
-    grids = _grids(file, options, notes, is_dated)
+    grids = _grids(file, options, notes, has_sections)
     grids = {title: grid for title, grid in grids.items() if grid.filled.any()}
     if not grids:
         raise InputError(f"{file.name} is empty. Save or download it again.")
@@ -60,14 +61,7 @@ def read_sheets(
     return found
 
 
-def ambiguous_sheet_error(file: File, titles: list[str]) -> InputError:
-    """The error for a workbook in which more than one sheet could be meant."""
-    return InputError(
-        f"{file.name} has tables on the sheets {listing(titles)}. Choose one with data.sheet."
-    )
-
-
-def _grids(file: File, options: Options, notes: list[str], is_dated: bool) -> dict[str, Grid]:
+def _grids(file: File, options: Options, notes: list[str], has_sections: bool) -> dict[str, Grid]:
     choose = partial(_chosen, sheet=options.sheet, name=file.name)
     if file.data.startswith(_WORKBOOK):
         return workbook_grids(file.data, file.name, choose)
@@ -80,7 +74,7 @@ def _grids(file: File, options: Options, notes: list[str], is_dated: bool) -> di
             return grids if "" in grids else {title: grids[title] for title in choose(list(grids))}
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{file.name} is only a Git LFS pointer. Fetch it with: git lfs pull")
-    return {"": text_grid(text, file.name, is_dated)}
+    return {"": text_grid(text, file.name, has_sections)}
 
 
 def _chosen(titles: list[str], sheet: str | int | None, name: str) -> list[str]:

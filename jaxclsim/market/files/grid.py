@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxclsim.market.files.size_limits import check_cells
+from jaxclsim.market.formatting import listing
 
 Positions = Sequence[int] | np.ndarray
 
@@ -58,6 +59,15 @@ class Grid:
         has_text = (pc.binary_length(self.pool).to_numpy() > 0)[self.slots]
         return has_text if self.numbers is None else has_text | ~np.isnan(self.numbers)
 
+    @cached_property
+    def filled_rows(self) -> np.ndarray:
+        """The rows that hold anything."""
+        return np.flatnonzero(self.filled.any(axis=1))
+
+    @property
+    def width(self) -> int:
+        return self.slots.shape[1]
+
     def strings(self, rows: Positions, columns: Positions) -> pa.Array:
         """The cells that are stored as text, row by row; the others are empty."""
         return self.pool.take(_block(self.slots, rows, columns).ravel())
@@ -72,7 +82,7 @@ class Grid:
 
     def row(self, row: int) -> list[str]:
         """One row as text."""
-        return self.text([row], np.arange(self.slots.shape[1])).to_pylist()
+        return self.text([row], np.arange(self.width)).to_pylist()
 
     def cell(self, row: int, column: int) -> str:
         """One cell as text."""
@@ -81,6 +91,10 @@ class Grid:
     def where(self, row: int) -> str:
         """'prices.csv, line 412'."""
         return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def line_list(self, rows: Positions) -> str:
+        """'line 3, line 7 and line 8'."""
+        return listing(f"{self.unit} {self.lines[row]}" for row in rows)
 
     def columns(self, start: int, stop: int) -> Self:
         """A vertical strip."""
@@ -134,7 +148,7 @@ class Grid:
             self,
             slots=self.slots.T,
             numbers=None if self.numbers is None else self.numbers.T,
-            lines=np.arange(1, self.slots.shape[1] + 1),
+            lines=np.arange(1, self.width + 1),
             unit="column",
             widths=None,
         )

@@ -59,7 +59,9 @@ def parse_holdings(statement: Statement, known: pd.Index) -> Holdings:
     cash["currency"] = cash["currency"].mask(cash["currency"] == "", cash["asset"].map(_code))
     cash = cash.loc[cash["value"] != 0, ["investor", "value", "currency"]]
     positions = _sum_lots(held[~is_invalid & held["shares"].ne(0)], notes)
-    unusable = invalid.assign(shares=invalid["shares"].astype(object).fillna(invalid["unread"]))
+    unusable = invalid.assign(
+        shares=invalid["shares"].astype(object).fillna(invalid["invalid_shares"])
+    )
     saved = pd.concat([positions, cash.assign(asset="Cash"), unusable[list(positions)]])
     return Holdings(positions, cash, errors, _records(saved), notes)
 
@@ -115,13 +117,17 @@ def _code(name: str) -> str:
 
 
 def _invalid_row_message(row: tuple) -> str:
-    asset, shares, unread, where = (getattr(row, k) for k in ("asset", "shares", "unread", "where"))
+    asset, shares, invalid_shares, where = (
+        getattr(row, k) for k in ("asset", "shares", "invalid_shares", "where")
+    )
     if shares < 0:
         return (
             f"{where}: the holdings give {shares:g} for {asset}, and short positions are not "
             "modelled. Close it, or leave out its row."
         )
-    found = quoted(unread) if unread else "missing" if np.isnan(shares) else "infinite"
+    found = (
+        quoted(invalid_shares) if invalid_shares else "missing" if np.isnan(shares) else "infinite"
+    )
     return f"{where}: the number of shares of {asset} is {found}. Give a number of 0 or more."
 
 

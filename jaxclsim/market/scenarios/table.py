@@ -1,6 +1,6 @@
 """Scenarios of returns: an array on disk, or a table with a row for each scenario and period."""
 
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -11,16 +11,14 @@ from jaxtyping import Float
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
 from jaxclsim.market.calendar.period import Period
-from jaxclsim.market.cells.numbers import parse_numbers
-from jaxclsim.market.files.formats import NoTableError, read_sheets
+from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.files.sources import read_files
-from jaxclsim.market.formatting import listing
+from jaxclsim.market.formatting import listing, quoted
 from jaxclsim.market.options import Options
 from jaxclsim.market.scenarios.periods import as_dates, is_step, scenario_period
 from jaxclsim.market.side_tables.asset_settings import as_label
+from jaxclsim.market.side_tables.reader import SideTable, find_header, read_side_table
 
-_HEADER_ROWS = 50
 _SCENARIO = "scenario"
 _LAYOUT = "a column called scenario and one for each asset, with a row for each period"
 
@@ -29,16 +27,7 @@ def read_scenarios(path: Path, **options: str | None) -> np.ndarray | pd.DataFra
     """A .npy file is mapped, and not read. The options are the keywords of `read_prices`."""
     if path.suffix.lower() in (".npy", ".npz"):
         return _array(path)
-    chosen, notes = Options(**options), list[str]()
-    files = list(read_files(path, notes))
-    if len(files) > 1:
-        raise InputError(f"Expected one table of scenarios, not {listing(f.name for f in files)}.")
-    sheets = read_sheets(files[0], chosen, notes, partial(_table, options=chosen, notes=notes))
-    if len(sheets) > 1:
-        raise InputError(f"{path.name} has scenarios on the sheets {listing(sheets)}. Keep one.")
-    (table,) = sheets.values()
-    table.attrs = {"notes": [f"{path.name}: {note}" for note in notes]}
-    return table
+    return read_side_table(path, "scenarios", _parse, Options(**options))
 
 
 def stack_scenarios(
@@ -96,28 +85,52 @@ def _array(path: Path) -> np.ndarray:
         ) from None
 
 
-def _table(grid: Grid, _: str, options: Options, notes: list[str]) -> pd.DataFrame:
-    used = np.flatnonzero(grid.filled.any(axis=1))
-    headers = [row for row in used[:_HEADER_ROWS] if _SCENARIO in map(str.lower, grid.row(row))]
-    if not headers or headers[0] == used[-1]:
+def _parse(grid: Grid, options: Options, notes: list[str]) -> pd.DataFrame:
+    table = find_header(grid, lambda labels: [_SCENARIO in map(str.lower, labels)], _LAYOUT)
+    keys = [label.lower() for label in table.labels]
+    name_column = keys.index(_SCENARIO)
+    table = table.without_units_and_footer(name_column, "scenario", notes)
+    step_columns = [column for column in table.columns if is_step(table.labels[column])]
+    columns = [c for c in table.columns if keys[c] != _SCENARIO and c not in step_columns]
+    if comments := [column for column in columns if _holds_only_words(table, column)]:
+        labels = listing(quoted(table.labels[column]) for column in comments)
+        notes.append(f"Columns that were not used, as they hold no numbers: {labels}.")
+        columns = [column for column in columns if column not in comments]
+    if not columns:
         raise NoTableError(f"{grid.name} needs {_LAYOUT}.")
-    labels, rows = grid.row(headers[0]), used[used > headers[0]]
-    keys = [label.lower() for label in labels]
-    steps = [place for place, label in enumerate(labels) if is_step(label)]
-    columns = [place for place, key in enumerate(keys) if key != _SCENARIO and place not in steps]
 
-    def describe(row: int, column: int) -> str:
-        return f"{grid.where(rows[row])}: {labels[columns[column]]}"
+    values = table.numbers(columns, options, labels_are_names=True)
+    assets = [vocabulary.strip_text_guard(table.labels[column]) for column in columns]
+    steps = [_step_index(table, column, options.date_order, notes) for column in step_columns]
+    names = _scenario_names(table.required_names(name_column, "scenario"), steps, notes)
+    return pd.DataFrame(
+        values, pd.MultiIndex.from_arrays([names, *steps]) if steps else names, assets
+    )
 
-    values = parse_numbers(grid, rows, columns, options.decimal_mark, describe)[0]
-    names = [name or None for name in grid.text(rows, [keys.index(_SCENARIO)]).to_pylist()]
-    assets = [vocabulary.strip_text_guard(labels[place]) for place in columns]
-    levels = [pd.Index(names, name=_SCENARIO)]
-    for place in steps:
-        cells = pd.Index(grid.text(rows, [place]).to_pylist(), name=keys[place] or None)
-        # A single shock needs no date.
-        filled = np.flatnonzero(cells != "")
-        if (dates := as_dates(cells[filled], options.date_order, notes)) is not None:
-            cells = pd.DatetimeIndex(pd.Series(dates, filled).reindex(range(len(cells))))
-        levels.append(cells)
-    return pd.DataFrame(values, pd.MultiIndex.from_arrays(levels) if steps else levels[0], assets)
+
+def _holds_only_words(table: SideTable, column: int) -> bool:
+    # Nearly every column starts with a number, and then the rest need not be looked at.
+    if replace(table, rows=table.rows[:1]).is_number(column)[0]:
+        return False
+    return bool(table.is_word(column).any() and not table.is_number(column).any())
+
+
+def _step_index(table: SideTable, column: int, order: str | None, notes: list[str]) -> pd.Index:
+    """A column that dates or counts the rows. A single shock needs no date, and gets NaT."""
+    cells = pd.Index(table.text(column), name=table.labels[column].lower() or None)
+    filled = np.flatnonzero(cells != "")
+    if (dates := as_dates(cells[filled], order, notes)) is None:
+        return cells
+    return pd.DatetimeIndex(pd.Series(dates, filled).reindex(range(len(cells))))
+
+
+def _scenario_names(typed: list[str], steps: list[pd.Index], notes: list[str]) -> pd.Index:
+    """Crash and crash are one scenario, unless each has its own row for the same period."""
+    names, spellings = pd.Index(typed, name=_SCENARIO), vocabulary.usual_spellings(typed)
+    if respelt := [f"{old} as {new}" for old, new in spellings.items() if old != new]:
+        merged = names.map(spellings)
+        distinct_rows = [pd.MultiIndex.from_arrays([n, *steps]).nunique() for n in (names, merged)]
+        if not steps or distinct_rows[0] == distinct_rows[1]:
+            notes.append(f"Read the scenario {listing(respelt)}.")
+            return merged
+    return names

@@ -1,6 +1,5 @@
 """The asset table's views, attitudes, bounds and groups: checked, and in the unit of a period."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.formatting import listing
-from jaxclsim.market.side_tables.assets import SETTINGS, VIEW, YEARLY_VIEW
+from jaxclsim.market.side_tables.assets import GROUP, NUMERIC_COLUMNS, SETTINGS, VIEW, YEARLY_VIEW
 
-GROUP = "group"
+# Their cells may repeat as those of groups do, but a limit on groups must not apply to them.
+_NEVER_GROUPS = (*NUMERIC_COLUMNS, "note", "notes", "comment", "comments", "remark", "remarks")
 
 
 def views_per_period(table: pd.DataFrame, period: Period) -> pd.DataFrame:
@@ -85,7 +85,7 @@ def _holds_groups(name: str, cells: pd.Series) -> bool:
     """Words do, unless they name the assets. So do whole numbers that repeat, as codes."""
     if name == GROUP:
         return True
-    if name in SETTINGS or cells.empty or cells.dtype.kind == "M":
+    if name in _NEVER_GROUPS or cells.empty or cells.dtype.kind == "M":
         return False
     numbers, repeats = pd.to_numeric(cells, errors="coerce").astype(float), not cells.is_unique
     if numbers.notna().all():
@@ -96,10 +96,7 @@ def _holds_groups(name: str, cells: pd.Series) -> bool:
 def _group_labels(cells: pd.Series, notes: list[str]) -> pd.Series:
     """The groups as text. Labels that differ only in case are one, under its commonest spelling."""
     labels = cells.astype(object).map(lambda cell: as_label(cell) or None, na_action="ignore")
-    usual: dict[str, str] = {}
-    for label, _ in Counter(labels.dropna()).most_common():
-        usual.setdefault(vocabulary.normalize_name(label), label)
-    spelt = {label: usual[vocabulary.normalize_name(label)] for label in labels.dropna()}
-    if merged := [f"{old} as {new}" for old, new in spelt.items() if old != new]:
+    spellings = vocabulary.usual_spellings(labels.dropna())
+    if merged := [f"{old} as {new}" for old, new in spellings.items() if old != new]:
         notes.append(f"The asset table's groups: read {listing(merged)}.")
-    return labels.map(spelt).astype("category")
+    return labels.map(spellings).astype("category")

@@ -60,7 +60,7 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
 
 def _no_dates_error(grid: Grid, cells: np.ndarray) -> NoTableError:
     """A column that is labelled as dates and counts no periods has had its dates mangled."""
-    rows = np.flatnonzero(grid.filled.any(axis=1))
+    rows = grid.filled_rows
     labels = np.argwhere(_matches(cells[: _HEAD_ROWS - 1], r"\pL"))
     for row, column in labels:
         label, below = cells[row, column], cells[row + 1 : _HEAD_ROWS, column]
@@ -88,11 +88,11 @@ def _no_dates_error(grid: Grid, cells: np.ndarray) -> NoTableError:
 
 
 def _sample(grid: Grid) -> np.ndarray:
-    rows = np.flatnonzero(grid.filled.any(axis=1))
+    rows = grid.filled_rows
     rows = np.concatenate(
         [rows[:_HEAD_ROWS], rows[_HEAD_ROWS :: max(1, len(rows) // _SAMPLED_ROWS)]]
     )
-    cells = grid.text(rows, np.arange(grid.slots.shape[1]))
+    cells = grid.text(rows, np.arange(grid.width))
     return (
         pc.utf8_slice_codeunits(cells, 0, 80).to_numpy(zero_copy_only=False).reshape(len(rows), -1)
     )
@@ -144,7 +144,7 @@ def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
 
 def _with_date_parts_joined(grid: Grid) -> Grid:
     """Columns called Year, Month and perhaps Day, as one column of dates."""
-    for row in np.flatnonzero(grid.filled.any(axis=1))[:5]:
+    for row in grid.filled_rows[:5]:
         labels = [cell.lower() for cell in grid.row(row)]
         if "year" in labels and "month" in labels and "date" not in labels:
             parts = [labels.index(part) for part in ("year", "month", "day") if part in labels]

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from jaxclsim.errors import InputError
 from jaxclsim.market.cells.date_parts import parse_date
 from jaxclsim.market.files.grid import Grid
@@ -26,7 +24,7 @@ def dates_from_labels(
 
     Of two dates, as in "Return 2024-02-01 to 2024-02-29", the later ends the period.
     """
-    for row in np.flatnonzero(grid.filled.any(axis=1))[:HEADER_ROWS]:
+    for row in grid.filled_rows[:HEADER_ROWS]:
         labels = grid.row(row)
         spans: dict[str, dict[int, list[str]]] = {}
         for column, label in enumerate(labels):

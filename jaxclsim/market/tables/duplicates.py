@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 def time_column(table: Table) -> int | None:
     """The column that holds the time of day, if there is one beside the dates."""
-    columns = [c for c in range(table.grid.slots.shape[1]) if c != table.date_column]
+    columns = [c for c in range(table.grid.width) if c != table.date_column]
     cells = table.grid.text(table.rows[:_SAMPLE_ROWS], columns)
     written, digits = (
         np.reshape(pc.match_substring_regex(cells, pattern), (-1, len(columns))).all(axis=0)
@@ -127,7 +127,7 @@ def _time(cell: str) -> float:
 
 
 def _volume_columns(table: Table, header: int | None) -> list[int]:
-    columns = range(table.grid.slots.shape[1])
+    columns = range(table.grid.width)
     return [column for column in columns if role(cell_label(table, header, column)) == "volume"]
 
 
@@ -187,7 +187,7 @@ def _distinguishing_columns(
 ) -> list[str]:
     """The labels of the columns with few distinct cells that tell the rows of a date apart."""
     labels = []
-    for column in range(min(table.grid.slots.shape[1], _MAX_COMPARED_COLUMNS)):
+    for column in range(min(table.grid.width, _MAX_COMPARED_COLUMNS)):
         label, codes = cell_label(table, header, column), table.codes(column)
         few = codes.max() < max(2, len(codes) / 4) and role(label) not in FIELD_ROLES
         if few and _all_differ(keys[conflicting], codes[conflicting]).all():

@@ -141,7 +141,7 @@ def _check_widths(table: Table, header: int | None, notes: list[str]) -> None:
             f"has {named}, and spaces do not show which is missing. Save the file as CSV."
         )
     if len(short):
-        lines = listing(f"{grid.unit} {line}" for line in grid.lines[short[:100]])
+        lines = grid.line_list(short)
         notes.append(f"Shorter than the header, so the last cells count as missing: {lines}.")
 
 

@@ -4,7 +4,8 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
-from jaxclsim.market.files.formats import NoTableError, ambiguous_sheet_error, read_sheets
+from jaxclsim.errors import InputError
+from jaxclsim.market.files.formats import NoTableError, read_sheets
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.sources import Source, read_files
 from jaxclsim.market.formatting import listing
@@ -30,7 +31,10 @@ def parse_source(
         assets = [asset for fragment in found for asset in fragment.values.columns]
         # A sheet for each asset is plain; sheets of prices, volumes and returns are not.
         if len(sheets) > 1 and not len(sheets) == len(assets) == len(set(assets)):
-            raise ambiguous_sheet_error(file, list(sheets))
+            raise InputError(
+                f"{file.name} has tables on the sheets {listing(sheets)}. Choose one with "
+                "data.sheet."
+            )
         fragments += found
         for note in dict.fromkeys(local_notes):
             files_by_note[note].append(file.name)

@@ -13,7 +13,7 @@ from jaxclsim.market.cells.dates import resolve_dates
 from jaxclsim.market.cells.numbers import is_missing, is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
-from jaxclsim.market.formatting import listing, quoted
+from jaxclsim.market.formatting import quoted
 from jaxclsim.market.vocabulary import role
 
 HEADER_ROWS = 25
@@ -43,7 +43,7 @@ class Table:
 
 def find_table(grid: Grid, column: int, order: str | None, notes: list[str]) -> Table:
     """The first table whose dates are in `column`. Rows of numbers never go unmentioned."""
-    used = np.flatnonzero(grid.filled.any(axis=1))
+    used = grid.filled_rows
     encoded = grid.text(used, [column]).dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     parsed = _parse_dates(cells, grid.from_1904)
@@ -146,8 +146,7 @@ def find_rows(
             )
             break
     if skipped:
-        lines = listing(f"{grid.unit} {grid.lines[row]}" for row in skipped)
-        notes.append(f"Left out for having no date: {lines}.")
+        notes.append(f"Left out for having no date: {grid.line_list(skipped)}.")
     return rows[:stop][dated[:stop]]
 
 

@@ -20,14 +20,14 @@ _COUNT = r"^(?:\pL{1,8}[ _.]?)?(?P<number>\d{1,6})$"
 
 def has_row_counter(grid: Grid) -> bool:
     """Whether the first column runs 1, 2, 3, whose later numbers could pass for dates."""
-    rows = np.flatnonzero(grid.filled.any(axis=1))[:HEADER_ROWS]
+    rows = grid.filled_rows[:HEADER_ROWS]
     cells = grid.text(rows, [int(grid.filled.any(axis=0).argmax())]).to_pylist()
     return {"1", "2", "3"} <= set(cells) and not any(cell[:1] == "0" < cell for cell in cells)
 
 
 def undated_table(grid: Grid, period: str, notes: list[str]) -> Table:
     """Periods keep the numbers of a column that counts them, or else are numbered from 1."""
-    used = np.flatnonzero(grid.filled.any(axis=1))
+    used = grid.filled_rows
     first = _first_data_row(grid, used)
     header = {int(row): grid.row(row) for row in used[:first][::-1]}
     # In a DataFrame or a workbook, an empty row is a period without values.
@@ -57,7 +57,7 @@ def undated_table(grid: Grid, period: str, notes: list[str]) -> Table:
 
 
 def _first_data_row(grid: Grid, used: np.ndarray) -> int:
-    everything = np.arange(grid.slots.shape[1])
+    everything = np.arange(grid.width)
     for position, row in enumerate(used[:HEADER_ROWS]):
         cells = grid.text([row], everything)
         numbers, words = is_number(cells), ~is_number(cells) & ~is_missing(cells)
