@@ -10,9 +10,11 @@ from jaxclsim.market import vocabulary
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.formatting import listing
 from jaxclsim.market.side_tables.assets import GROUP, NUMERIC_COLUMNS, SETTINGS, VIEW, YEARLY_VIEW
+from jaxclsim.market.universe.isins import ISIN_COLUMN
 
+_COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks")
 # Their cells may repeat as those of groups do, but a limit on groups must not apply to them.
-_NEVER_GROUPS = (*NUMERIC_COLUMNS, "note", "notes", "comment", "comments", "remark", "remarks")
+_NEVER_GROUPS = (*NUMERIC_COLUMNS, ISIN_COLUMN, *_COMMENTS)
 
 
 def views_per_period(table: pd.DataFrame, period: Period) -> pd.DataFrame:
@@ -43,7 +45,8 @@ def as_label(cell: Any) -> str:
 
 def check_table(table: pd.DataFrame) -> list[str]:
     """Refuse a faulty table, already matched to the market, by asset name; return notes on it."""
-    unused = [str(name) for name in table.select_dtypes(exclude="category") if name not in SETTINGS]
+    others = table.select_dtypes(exclude="category")
+    unused = [str(name) for name in others if name not in (*SETTINGS, ISIN_COLUMN)]
     if len(unused) == len(table.columns):
         raise InputError(
             f"The asset table has the columns {', '.join(unused)}. "

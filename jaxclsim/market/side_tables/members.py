@@ -67,7 +67,8 @@ def _start_and_end_dates(table: SideTable, columns: list[int], order: str | None
     """(rows, 2) dates. The cells are handled row by row, so a start has an even index."""
     text = table.grid.text(table.rows, columns)
     cells = text.to_pylist()
-    given = [i for i in np.flatnonzero(~is_missing(text)) if not _OPEN_ENDED.fullmatch(cells[i])]
+    filled = np.flatnonzero(~is_missing(text)).tolist()
+    given = [i for i in filled if not _OPEN_ENDED.fullmatch(cells[i])]
 
     def describe(position: int) -> str:
         return f"{table.where(given[position] // 2)}: {quoted(cells[given[position]])}"

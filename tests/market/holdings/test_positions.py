@@ -203,3 +203,31 @@ def test_one_name_in_two_unicode_forms_is_added_up(tmp_path):
 def test_rows_of_many_widths_are_still_split_at_their_commas(tmp_path):
     text = 'Symbol,Long name,Qty\nOAK,"Oak\nMills Inc",5,\nELM,Elm Inc,2,,\nThe end\n'
     assert shares(read(text, tmp_path)) == {"OAK": 5, "ELM": 2}
+
+
+BY_ISIN = "Bezeichnung;ISIN;Stück\nOak AG;XX0000000002;5\nFir AG;XX0000000009;2\n"
+
+
+def test_holdings_named_by_isin_match_through_the_asset_table(save):
+    table = pd.DataFrame({"isin": {"OAK": "xx0000000002", "ELM": None}})
+    held = parse_holdings(read_statement(save(BY_ISIN)), KNOWN, [table])
+    assert shares(held) == {"OAK": 5, "XX0000000009": 2}
+    assert "read XX0000000002 as OAK" in held.notes[0]
+
+
+def test_holdings_named_by_isin_match_the_labels_of_the_prices(save):
+    held = parse_holdings(read_statement(save(BY_ISIN)), pd.Index(["Oak (XX0000000002)", "ELM"]))
+    assert shares(held) == {"Oak (XX0000000002)": 5, "XX0000000009": 2}
+
+
+def test_isins_that_nothing_explains_are_refused_with_the_remedy(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: .* named by ISIN.* columns asset and isin"):
+        read(BY_ISIN, tmp_path)
+
+
+def test_an_isin_of_two_listings_is_refused_unless_a_ticker_decides(save):
+    tables = [pd.DataFrame({"isin": "XX0000000002"}, ["OAK", "ELM"])]
+    with pytest.raises(InputError, match="the ISIN of OAK and ELM"):
+        parse_holdings(read_statement(save(BY_ISIN)), KNOWN, tables)
+    statement = read_statement(save("ticker,isin,shares\nELM,XX0000000002,5\n"))
+    assert shares(parse_holdings(statement, KNOWN, tables)) == {"ELM": 5}

@@ -41,6 +41,13 @@ def test_a_cap_moves_its_half_from_the_worst_asset_to_the_best(market, best):
     assert result.accounts.loc["me", "turnover"] == pytest.approx(0.2)
 
 
+def test_holdings_by_isin_are_matched_through_the_asset_table(market):
+    isins = pd.DataFrame({"ISIN": {"A": "XX0000000001", "B": "XX0000000002"}})
+    holdings = {"XX0000000001": 600, "XX0000000002": 400}
+    result = rebalance(market, model={"assets": isins}, holdings=holdings, max_turnover=0)
+    assert after(result) == {"A": 600, "B": 400}
+
+
 def test_without_sales_the_cash_goes_to_the_best_asset(market, best):
     result = rebalance(market, holdings={best[3]: 500, best[7]: 500}, budget=1000, sell=False)
     assert after(result) == {best[3]: 500, best[7]: 500, best[0]: 100}

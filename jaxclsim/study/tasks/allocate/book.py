@@ -88,10 +88,12 @@ def open_book(study: Study, account: Account, choosable: pd.Index) -> Book:
             if is_shared and isinstance(lots, pd.Series):
                 account = replace(account, lot=rows_of(lots))
     positions, cash, saved = [], [], None
+    views = study.investors.asset_views
+    asset_tables = {id(each.assets): each.assets for each in views if each.assets is not None}
     for places, source, is_shared in _sources(book, cells, account, "holdings"):
         with book.blaming(places, is_shared):
             if source is not None:
-                held = parse_holdings(read_statement(source), known)
+                held = parse_holdings(read_statement(source), known, asset_tables.values())
                 accounts = _accounts(book, held, places, is_shared and study.investors.from_table)
                 positions.append(accounts.merge(held.positions))
                 cash.append(accounts.merge(held.cash))
