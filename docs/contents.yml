@@ -10,6 +10,7 @@ subtrees:
       - file: docs/how-to/prices
       - file: docs/how-to/investor
       - file: docs/how-to/risk
+      - file: docs/how-to/benchmark
       - file: docs/how-to/rules
       - file: docs/how-to/backtest
       - file: docs/how-to/scenarios

@@ -44,9 +44,9 @@ def optimize(
 ) -> Result:
     """Each investor's best portfolio and, with `data={"split": date}`, how it then fared.
 
-    `prices` has a row a date and a column an asset. `investors` is a preset (by_risk, by_ideal,
-    by_attitude or single), one `Investor`, several by name, or a table with a row an investor and
-    a column a setting, as a DataFrame or a file. `seeds` is a count from 0 or the seeds themselves.
+    `prices` has a row for each date and a column for each asset. `investors` is a preset (by_risk,
+    by_ideal, by_attitude or single), one `Investor`, several by name, or a table of investors as a
+    DataFrame or a file. `seeds` is a number of seeds, counted from 0, or a list of them.
     Finished work is kept in the folder `checkpoint`, from which a rerun resumes.
     """
     study = prepare(prices, investors, data, model, solver, seeds, progress, checkpoint)

@@ -21,65 +21,67 @@ EQUAL_WEIGHTS = "equal_weights"
 class Model:
     """The limits of a portfolio and its CLSIM threshold. What is not set adapts to the data."""
 
-    #: The CLSIM that a portfolio must reach. Under `area`, 0.75 if not set.
+    #: The CLSIM that a portfolio must reach. Under `area` the default is 0.75.
     min_clsim: Annotated[float | None, rules.FRACTION] = None
-    #: In place of `min_clsim`: the share of the way from the CLSIM of the best-scoring portfolio
-    #: (0) to the highest CLSIM (1). It takes three solves a run. Under `downside` and `path`, 0.5
-    #: if neither is set.
+    #: Sets the threshold from the data, in place of `min_clsim`. 0 is the CLSIM of the best-scoring
+    #: portfolio, and 1 is the highest CLSIM. Each run then takes three solves. Under `downside` and
+    #: `path` the default is 0.5, unless you give `min_clsim`.
     clsim_share: Annotated[float | None, rules.FRACTION] = None
-    #: Lower a threshold that is out of reach to the highest CLSIM found, and say so. If not set,
-    #: true only where neither the ideal nor the threshold is.
+    #: Lower a threshold that is out of reach to the highest CLSIM found, and say so. By default
+    #: this is done only if you gave neither an ideal nor a threshold.
     relax: Annotated[bool | None, rules.SWITCH] = None
-    #: How returns are compared with the ideal. If not set, `area`, the paper's.
+    #: How returns are compared with the ideal. The default is `area`, the paper's measure.
     measure: Annotated[str | None, rules.one_of(*MEASURES)] = None
-    #: The weight of closeness in CLSIM, 0.8 if not set. The rest goes to similitude.
+    #: The weight of closeness in CLSIM. The rest goes to similitude. The default is 0.8.
     closeness_weight: Annotated[float | None, rules.FRACTION] = None
-    #: The fewest holdings. If not set, 10, or half of fewer than 20 assets but at least 2; that
-    #: gives way to `max_assets` and `min_weight`.
+    #: The minimum number of holdings. The default is 10. With fewer than 20 assets it is half of
+    #: them, but at least 2. The default is lowered if `max_assets` or `min_weight` requires it.
     min_assets: Annotated[int | None, rules.COUNT] = None
-    #: The most holdings.
+    #: The maximum number of holdings.
     max_assets: Annotated[int | None, rules.COUNT] = None
-    #: The least weight of an asset that is held. If not set, 0.01, or less if the other limits need
-    #: it.
+    #: The minimum weight of an asset that is held. The default is 0.01, or less if the other limits
+    #: require it.
     min_weight: Annotated[float | None, rules.FRACTION] = None
-    #: The most weight of an asset. If not set, 0.3, or 3/n if at most n < 10 assets can be held.
+    #: The maximum weight of an asset. The default is 0.3. If only n < 10 assets can be held, it is
+    #: 3/n.
     max_weight: Annotated[float | None, rules.FRACTION] = None
-    #: The most volatility a year in the fit, as a fraction: 0.15 is 15%.
+    #: The maximum annual volatility over the fit.
     max_yearly_volatility: Annotated[float | None, rules.LARGE_RISK] = None
-    #: The same as a standard deviation per period of the data. Give one of the two.
+    #: The maximum volatility per period of the data. Give either this or the annual limit.
     max_volatility: Annotated[float | None, rules.RISK] = None
-    #: Limit volatility at this share of the way from the least-variance portfolio (0) to the
-    #: best-scoring one (1). It takes two more solves a run.
+    #: Sets the limit on volatility from the data. 0 is the volatility of the minimum-variance
+    #: portfolio, and 1 is that of the best-scoring one. Each run then takes two more solves.
     volatility_share: Annotated[float | None, rules.FRACTION] = None
-    #: The most tracking error a year in the fit, against `data.benchmark`: 0.04 is 4%.
+    #: The maximum annual tracking error over the fit, against `data.benchmark`.
     max_yearly_tracking_error: Annotated[float | None, rules.SMALL_RISK] = None
-    #: Take volatility and tracking error from a model with so many statistical factors. If not
-    #: set, they come from the sample covariance.
+    #: The number of factors in [a model](risk.md#factor-models) of volatility and tracking error.
+    #: By default both come from the sample covariance.
     risk_factors: Annotated[int | None, rules.COUNT] = None
-    #: The most that the mean loss in the worst 5% of periods may be, per period.
+    #: The maximum CVaR, which is the mean loss in the worst 5% of periods.
     max_cvar: Annotated[float | None, rules.RISK] = None
-    #: The largest fall allowed in the running sum of the returns in the fit.
+    #: The maximum drawdown over the fit, measured on the running sum of the returns.
     max_drawdown: Annotated[float | None, rules.LARGE_RISK] = None
-    #: The least 1 / Σ weight², which equal weights on n assets make n.
+    #: The minimum effective number of assets, 1 / Σ weight². Equal weights on n assets give n.
     min_effective_assets: Annotated[float | None, rules.AT_LEAST_ONE] = None
-    #: The low, mode and high of each asset's fuzzy return. If not set, `[5,50,95]`.
+    #: The percentiles of an asset's returns that become its low, mode and high. The default is
+    #: `[5,50,95]`.
     percentiles: Annotated[Any, rules.PERCENTILES] = None
-    #: The asset table: experts' fuzzy returns, attitudes, bounds and groups.
+    #: [The asset table](rules.md#the-asset-table), with views, attitudes, bounds and groups.
     assets: Annotated[Any, rules.ASSET_TABLE] = None
     #: Attitudes by asset, as in `"model.attitudes={TSLA:2,KO:0.5}"`.
     attitudes: Annotated[Any, rules.by_name(rules.POSITIVE)] = None
-    #: Assets that are always held, each at its least weight or more, as in `model.require=[KO]`.
+    #: Assets that must be held, each at its minimum weight or more.
     require: Annotated[Any, rules.NAMES] = None
     #: Assets or whole groups that are never held, as in `model.exclude=[XOM,Tobacco]`.
     exclude: Annotated[Any, rules.NAMES] = None
-    #: The least total weight of every group, or of those named. A column's name stands for each
-    #: of its [groups](rules.md#groups).
+    #: The minimum total weight of every group, or of the groups that you name. A column's name
+    #: stands for each of its [groups](rules.md#groups).
     group_min: Annotated[Any, rules.either(rules.FRACTION, rules.by_name(rules.FRACTION))] = None
-    #: The most, as in `"model.group_max={Tech:0.4}"`.
+    #: The maximum total weight of groups, as in `"model.group_max={Tech:0.4}"`.
     group_max: Annotated[Any, rules.either(rules.FRACTION, rules.by_name(rules.FRACTION))] = None
     #: The money to invest. With `data.volumes` it caps weights by liquidity.
     capital: Annotated[float | None, rules.POSITIVE] = None
-    #: The share of an asset's traded value that a holding may be, 0.05 if not set.
+    #: The largest holding, as a share of the asset's traded value. The default is 0.05.
     volume_share: Annotated[float | None, rules.POSITIVE] = None
 
 
@@ -92,15 +94,16 @@ class Investor(Model):
     that the market can reach. An `attitude` below 1 is optimistic, and above 1 pessimistic.
     """
 
-    #: The wish, in returns per period of the data.
+    #: The ideal return, per period of the data.
     ideal: Annotated[Any, rules.either(rules.one_of("auto"), rules.TRIANGLE)] = "auto"
-    #: Below 1 optimistic, above 1 pessimistic. It shapes the ideal and the assets' fuzzy returns.
+    #: Below 1 is optimistic, and above 1 pessimistic. It shapes both the ideal and the assets'
+    #: fuzzy returns.
     attitude: Annotated[float, rules.POSITIVE] = 1.0
     _: KW_ONLY
-    #: The wish per year. Each figure y becomes (1 + y)^(1/p) − 1, with p periods a year.
+    #: The ideal return per year. With p periods in a year, each figure y becomes (1 + y)^(1/p) − 1.
     yearly_ideal: Annotated[Any, rules.TRIANGLE] = None
-    #: Where an `auto` ideal lies: at 0 its mode is the lowest historical mean of a portfolio within
-    #: the bounds, and at 1 the highest. Its low and high are a fifth of that range away.
+    #: Places an `auto` ideal. At 0, its mode is the lowest historical mean of any portfolio within
+    #: the bounds, and at 1 the highest. Its low and high lie a fifth of that range from the mode.
     ambition: Annotated[float, rules.FRACTION] = 0.6
 
 
@@ -118,7 +121,8 @@ class Data:
     benchmark: Annotated[Any, rules.either(rules.PANDAS, rules.one_of(EQUAL_WEIGHTS))] = None
     #: The yearly rate that Sharpe ratios are measured against, or [rates by date](data.md#rates).
     risk_free: Annotated[Any, rules.either(rules.RATE, rules.PANDAS)] = 0.0
-    #: What the numbers in a table of rates are. If not set, a known label decides, or their size.
+    #: The unit of a table of rates. By default it is told from the label, or from the numbers'
+    #: size.
     risk_free_unit: Annotated[
         str | None,
         rules.one_of("yearly_percent", "yearly_fraction", "period_percent", "period_fraction"),
@@ -127,9 +131,10 @@ class Data:
     risk_free_column: Annotated[str | None, rules.LABEL] = None
     #: Traded volumes, for `model.capital`.
     volumes: Annotated[Any, rules.TABLE] = None
-    #: Who was in the universe when: a row a spell, with its start and end.
+    #: [When each asset was a member](backtest.md#members) of the universe, with one row for each
+    #: spell.
     members: Annotated[Any, rules.ASSET_TABLE] = None
-    #: What a row is in a table without dates.
+    #: The period that each row stands for, in a table without dates.
     period: Annotated[str | None, rules.one_of("day", "week", "month", "quarter", "year")] = None
     #: Large moves that are real, and need no warning.
     real_moves: Annotated[Any, rules.MOVES] = None
@@ -141,8 +146,8 @@ class Baselines:
 
     #: Solve mean-variance, mean-MASD and least variance, with a split or in a backtest.
     optimized: Annotated[bool, rules.SWITCH] = True
-    #: The historical mean per period that the first two must reach. If not set, the middle
-    #: investor's.
+    #: The historical mean per period that mean-variance and mean-MASD must reach. The default is
+    #: that of the middle investor's portfolio.
     target: Annotated[float | None, rules.RATE] = None
 
 
@@ -152,16 +157,17 @@ class Schedule:
 
     #: How often it rebalances.
     every: Annotated[str, rules.one_of("week", "month", "quarter", "year")] = "quarter"
-    #: The periods in each fit, and the history that an asset needs. If not set, all before
-    #: `data.split`; without one, two years or half the data if that is less.
+    #: The number of periods in each fit, which is also the history that an asset needs. The default
+    #: is all the periods before `data.split`. Without a split it is two years, or half the data if
+    #: that is less.
     window: Annotated[int | None, rules.COUNT] = None
-    #: Keep the start of the window fixed.
+    #: Keep the start of the window fixed, so that the window grows.
     growing: Annotated[bool, rules.SWITCH] = False
     #: The cost of a trade, as a share of its value.
     cost: Annotated[float, rules.COST] = 0.001
     #: A cap on the sum of absolute changes in the weights on one date.
     max_turnover: Annotated[float | None, rules.NOT_NEGATIVE] = None
-    #: Trade so many closes after the one that the decision saw.
+    #: The number of closes between a decision and its trade.
     lag: Annotated[int, rules.WHOLE] = 0
 
 
@@ -169,7 +175,7 @@ class Schedule:
 class Front:
     """The limit that a frontier runs along, and how many values of it are tried."""
 
-    #: The thresholds on each front.
+    #: The number of points to solve on each frontier.
     points: Annotated[int, rules.POINTS] = 16
     #: What is traded against the score. Along a risk, the CLSIM threshold holds at every point.
     along: Annotated[str, rules.one_of("clsim", *BY_COLUMN)] = "clsim"
@@ -179,9 +185,10 @@ class Front:
 class Resampling:
     """The [scenarios](scenarios.md) in which every investor is solved."""
 
-    #: How many. If not set, 1,000, or all of `returns`.
+    #: The number of scenarios. The default is 1,000, or all of those in `returns`.
     count: Annotated[int | None, rules.COUNT] = None
-    #: The periods that are resampled together. If not set, the cube root of the history's length.
+    #: The number of consecutive periods that are resampled together. The default is the cube root
+    #: of the history's length.
     block: Annotated[int | None, rules.COUNT] = None
     #: [Scenarios of your own](scenarios.md#scenarios-of-your-own), in place of resampled ones.
     returns: Annotated[Any, rules.SCENARIOS] = None
@@ -198,8 +205,8 @@ class Account:
     budget: Annotated[float | None, rules.AMOUNT] = None
     #: What is held now: [a broker's export](orders.md#holdings), or any table of assets and shares.
     holdings: Annotated[Any, rules.HOLDINGS] = None
-    #: Today's quotes, in a `price` column. They go before the holdings' own prices, and those
-    #: before the last prices of the data.
+    #: Today's quotes, in a `price` column. They take precedence over [other
+    #: prices](orders.md#prices).
     prices: Annotated[Any, rules.BY_ASSET] = None
     #: A cap on the value bought and sold, as a share of the account. Investing cash and raising a
     #: withdrawal do not count.

@@ -39,11 +39,11 @@ _CACHE = rules.Rule(lambda value: isinstance(value, bool | str), "true, false or
 
 @dataclass
 class Simulation:
-    #: The assets of the simulated market.
+    #: The number of assets in the simulated market.
     assets: int = 50
-    #: Its trading days.
+    #: The number of trading days in the simulated market.
     periods: int = 1260
-    #: Its seed.
+    #: The seed of the simulated market.
     seed: int = 0
 
 
@@ -71,11 +71,11 @@ class Source(Data):
     decimal: str | None = None
     #: A text encoding, such as cp1251.
     encoding: str | None = None
-    #: What `data=yahoo` downloads.
+    #: The tickers that `data=yahoo` downloads.
     tickers: Any = None
-    #: The index that it downloads as the benchmark.
+    #: The index that `data=yahoo` downloads as the benchmark.
     index_ticker: Any = None
-    #: The folder for its downloads. If not set, one in the user's cache folder.
+    #: The folder for downloads. The default lies in your user cache folder.
     cache: str | None = None
     simulation: Simulation = field(default_factory=Simulation)
 
@@ -96,11 +96,11 @@ class Distributed:
 
 @dataclass
 class Config:
-    #: What to work out.
+    #: The task to run.
     task: Annotated[str, rules.one_of("optimize", *TASK_SECTIONS)] = "optimize"
     data: Source = field(default_factory=Source)
     investors: dict[str, Investor] = field(default_factory=dict)
-    #: A CSV or Excel file with [a row an investor](investors.md), in place of `investors`.
+    #: A CSV or Excel file with [one row for each investor](investors.md), in place of `investors`.
     investor_table: str | None = None
     model: Model = field(default_factory=Model)
     solver: Any = None
@@ -117,18 +117,18 @@ class Config:
     metric: Annotated[Any, METRIC] = "expected_return"
     #: Write `report.html`.
     report: bool = True
-    #: Show a bar on a terminal, and elsewhere a line every ten seconds.
+    #: Show a progress bar on a terminal, or else print a line every ten seconds.
     progress: bool = True
-    #: The folder of a run that was stopped, to go on from.
+    #: The folder of a stopped run that you want to continue.
     resume: str | None = None
     #: Where JAX runs. A GPU that is absent is an error.
     device: Annotated[str, rules.one_of("auto", "cpu", "gpu")] = "auto"
-    #: The floats that JAX works in. The exact solver always works in float64.
+    #: The precision of JAX's arithmetic. The exact solver always works in float64.
     precision: Annotated[str, rules.one_of("float32", "float64")] = "float32"
     #: Whether, or where, compiled programs are kept.
     compile_cache: Annotated[Any, _CACHE] = True
-    #: The cache's size limit in megabytes. If not set, 500, but none in a folder that
-    #: `JAX_COMPILATION_CACHE_DIR` names.
+    #: The cache's size limit in megabytes. The default is 500, but a folder that
+    #: `JAX_COMPILATION_CACHE_DIR` names has no limit by default.
     compile_cache_mb: Annotated[float | None, rules.POSITIVE] = None
     distributed: Distributed = field(default_factory=Distributed)
 
