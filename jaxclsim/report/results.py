@@ -33,10 +33,8 @@ class Result:
     @property
     def feasible(self) -> bool:
         """Whether any investor has a feasible portfolio."""
-        tables, names = (
-            (self._found.runs.table, self._found.solved.table),
-            self._found.profiles.names,
-        )
+        tables = (self._found.runs.table, self._found.solved.table)
+        names = self._found.profiles.names
         return any(runs["investor"][runs["feasible"]].isin(names).any() for runs in tables)
 
     @property

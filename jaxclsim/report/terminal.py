@@ -162,7 +162,7 @@ def _choice(out: _Printer, found: Findings, investor: str) -> None:
         out.table(orders.before_and_after(found, investor))
         out.say("", *orders.account(found, investor))
     elif fault := orders.fault(found, investor):
-        out.say("", fault)
+        out.say("", f"No orders can be made. {fault}")
 
 
 def _front(out: _Printer, found: Findings, investor: str) -> None:

@@ -41,24 +41,21 @@ def build(kind: type[Settings], given: Any, group: str) -> Settings:
     refuse_unknown(given or {}, known, group)
     values = {name: value for name, value in (given or {}).items() if value is not None}
     for name, value in values.items():
-        rule = known[name]
+        rule, is_by_asset = known[name], known[name] in (ASSET_TABLE, BY_ASSET, LOT)
         if rule is NAMES:
             values[name] = value = as_names(value)
-        elif rule in (ASSET_TABLE, BY_ASSET, LOT) and is_rows(value):
+        elif is_by_asset and is_rows(value):
             import pandas as pd  # slow, and the command checks its settings without it
 
             values[name] = value = pd.DataFrame(value).set_index("asset")
-        elif rule in (ASSET_TABLE, BY_ASSET, LOT) and is_path(value):
+        elif is_by_asset and is_path(value):
             from jaxclsim.market import read_asset_table
 
             values[name] = value = read_asset_table(Path(value).expanduser())
         elif not _is_pandas(value) and hasattr(value, "__arrow_c_stream__"):
             from jaxclsim.market.files.frames import as_pandas, by_asset
 
-            value = as_pandas(value)
-            values[name] = value = (
-                by_asset(value) if rule in (ASSET_TABLE, BY_ASSET, LOT) else value
-            )
+            values[name] = value = by_asset(as_pandas(value)) if is_by_asset else as_pandas(value)
         rule.check(f"{group}.{name}", value)
     return kind(**values)
 

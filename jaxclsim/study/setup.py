@@ -140,14 +140,11 @@ def prepare(
             "Give a wider table, several files or a folder."
         )
     _check_liquidity(people, window)
-    asset_views = _match_views(people.asset_views, assets, notes)
-    people = replace(people, asset_views=asset_views, priced=assets)
+    people = _matched(people, assets, notes)
     market, window = _line_up(prices, window, notes)
     real = real + check_real_moves(window.real_moves, prices, market.benchmark)
-    tables = {
-        id(each.assets): each.assets for each in people.asset_views if each.assets is not None
-    }
-    notes += currency_notes(currencies) + question_units(people.table, [*tables.values()], market)
+    tables = [table for table in people.asset_tables.values() if table is not None]
+    notes += currency_notes(currencies) + question_units(people.table, tables, market)
     if people.table["capital"].isna().all() and market.volumes is not None:
         notes.append("data.volumes is not used: set model.capital to cap weights by liquidity.")
         market = replace(market, volumes=None)
@@ -234,15 +231,15 @@ def _line_up(prices: pd.DataFrame, data: Data, notes: list[str]) -> tuple[Market
     return build_market(prices, data.start, data.split, data.end, **series), data
 
 
-def _match_views(
-    asset_views: list[AssetViews], assets: pd.Index, notes: list[str]
-) -> list[AssetViews]:
-    given = {id(each.assets): each.assets for each in asset_views if each.assets is not None}
+def _matched(people: Roster, assets: pd.Index, notes: list[str]) -> Roster:
+    """With every asset under the name that the prices have for it."""
+    given = {key: table for key, table in people.asset_tables.items() if table is not None}
     tables = {key: _match_table(table, assets, notes) for key, table in given.items()}
-    return [
+    asset_views = [
         AssetViews(levels, tables.get(id(table)), attitudes and _match_attitudes(attitudes, assets))
-        for levels, table, attitudes in asset_views
+        for levels, table, attitudes in people.asset_views
     ]
+    return replace(people, asset_views=asset_views, priced=assets)
 
 
 def _match_table(table: pd.DataFrame, assets: pd.Index, notes: list[str]) -> pd.DataFrame:

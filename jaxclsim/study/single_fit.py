@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jaxclsim.market.calendar.window import select_window
 from jaxclsim.study.investors.arrays import Investors, Kind, Places, as_arrays
@@ -14,9 +14,8 @@ from jaxclsim.study.investors.overview import Overview, opening_overview
 from jaxclsim.study.investors.risks import Risk
 from jaxclsim.study.setup import Study
 from jaxclsim.study.solving.batch import Batch, pose_on
+from jaxclsim.study.solving.tables import Numbers
 from jaxclsim.study.windows import Windows, observe
-
-Numbers = Int[np.ndarray, " runs"]
 
 # A batch holds about this many numbers, and at most this many runs.
 _BATCH_VALUES, _BATCH_RUNS = 4_000_000, 4096

@@ -51,10 +51,8 @@ def wish(found: Findings) -> list[Panel]:
         sequence = found.details[investor].ideal_sequence.to_numpy()
         keys = [Key("ideal", colour), Key("simulated returns", colour, width=8, opacity=0.3)]
         draw = partial(marks.density, number=number, sequence=sequence, colour=colour, span=span)
-        xlabel, note = (
-            in_sentence(periodic(found.context.period, "return")),
-            wording.wish(found, investor),
-        )
+        xlabel = in_sentence(periodic(found.context.period, "return"))
+        note = wording.wish(found, investor)
         panels.append(Panel(investor, draw, keys, xlabel, note=note, left=0.2))
     return panels
 
@@ -228,10 +226,8 @@ def stress(found: Findings) -> list[Panel]:
     }
     panels, span = [], _shared_span([np.append(each, 0) for each in moves.values()])
     for investor, colour in _coloured(found, moves):
-        own, keys = (
-            moves[investor],
-            [Key("total return", colour, width=7), Key("max drawdown", INK, width=1.2)],
-        )
+        own = moves[investor]
+        keys = [Key("total return", colour, width=7), Key("max drawdown", INK, width=1.2)]
         draw = partial(marks.losses, moves=own.to_numpy(), keys=keys, span=span)
         panels.append(
             Panel(investor, draw, keys, f"in {trust.extent(found, own)}", list(own.index))

@@ -6,7 +6,6 @@ from jaxclsim.market.calendar.market import Market
 from jaxclsim.market.calendar.side_series import benchmark_growth, rates_by_period
 from jaxclsim.study.evaluation import baselines
 from jaxclsim.study.evaluation.statistics import statistics
-from jaxclsim.study.evaluation.wealth import drawdown
 from jaxclsim.study.records import Evaluation
 from jaxclsim.study.setup import Study
 
@@ -31,11 +30,6 @@ def evaluate(
     benchmark = returns[study.compared_with].to_numpy() if study.compared_with else None
     table = statistics(returns, per_year, rates, targets, lengths, benchmark)
     return Evaluation(wealth, table, others, baseline_weights, float(lengths.sum()))
-
-
-def outcomes(wealth: pd.DataFrame) -> pd.DataFrame:
-    """A row for each column of wealth: where it ended, and its deepest fall."""
-    return pd.DataFrame({"final_wealth": wealth.iloc[-1], "max_drawdown": drawdown(wealth).max()})
 
 
 def index_wealth(market: Market, dates: pd.DatetimeIndex) -> tuple[pd.Series | None, list[str]]:

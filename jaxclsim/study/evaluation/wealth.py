@@ -22,6 +22,13 @@ def buy_and_hold(weights: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(wealth, later.index, weights.index, copy=False)
 
 
+def outcomes(weights: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """A row for each portfolio that is bought and held: where it ended, and its deepest fall."""
+    wealth = buy_and_hold(weights, later).to_numpy()
+    figures = {"final_wealth": wealth[-1], "max_drawdown": max_drawdown(wealth)}
+    return pd.DataFrame(figures, weights.index)
+
+
 def drawdown(wealth: pd.DataFrame) -> pd.DataFrame:
     """The share of its highest value so far that each column has lost: 0 at a peak, at most 1."""
     return 1 - wealth / np.maximum.accumulate(wealth.to_numpy(), axis=0)

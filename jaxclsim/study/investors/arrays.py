@@ -49,6 +49,9 @@ class Investors:
     def uses(self, key: str) -> bool:
         return not np.isnan(self.settings[key]).all()
 
+    def settings_at(self, places: Places) -> dict[str, np.ndarray]:
+        return {key: values[places] for key, values in self.settings.items()}
+
     def own(self, field: str, places: Places) -> Float[np.ndarray, "rows ... assets"]:
         """A field of these investors' `AssetSettings`."""
         used, inverse = np.unique(self.settings["views"][places], return_inverse=True)
@@ -100,11 +103,8 @@ def as_arrays(roster: Roster, assets: pd.Index) -> Investors:
 def _groups(roster: Roster, assets: pd.Index) -> list[Groups]:
     """Investors who state the same share one object."""
     priced = assets if roster.priced is None else roster.priced
-    tables = {id(each.assets): each.assets for each in roster.asset_views}
-    names, used = (
-        {key: AssetNames(priced, table) for key, table in tables.items()},
-        priced.isin(assets),
-    )
+    names = {key: AssetNames(priced, table) for key, table in roster.asset_tables.items()}
+    used = priced.isin(assets)
     known: dict[tuple[int, str], Groups] = {}
     groups = []
     for views, *stated in roster.table[["views", *KEYS]].itertuples(index=False):

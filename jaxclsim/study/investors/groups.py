@@ -48,10 +48,8 @@ def _groups(
     def members(names: list[Named]) -> Any:
         return np.array([*map(known.members, names)], bool).reshape(len(names), len(used))
 
-    floors, caps = (
-        _by_group(known, group_min, "group_min"),
-        _by_group(known, group_max, "group_max"),
-    )
+    floors = _by_group(known, group_min, "group_min")
+    caps = _by_group(known, group_max, "group_max")
     limited = [each for each in known.groups if floors.get(each, 0) > 0 or caps.get(each, 1) < 1]
     least = np.array([floors.get(each, 0) for each in limited], float)
     most = np.array([caps.get(each, 1) for each in limited], float)

@@ -46,7 +46,7 @@ def settle(
 ) -> Mandates:
     """Each of these investors on its date, from that date's window alone."""
     dates = np.broadcast_to(dates, places.shape)
-    settings = {key: values[places] for key, values in investors.settings.items()}
+    settings = investors.settings_at(places)
     period, eligible = windows.period(dates), windows.eligible[dates]
     traded = None if windows.traded_value is None else windows.traded_value[dates]
     groups, bounds = [investors.groups[at] for at in places], investors.own("bounds", places)
@@ -60,9 +60,8 @@ def settle(
     lowest = np.min(scores, axis=1, where=eligible, initial=scores.max(), keepdims=True)
     faults = clashes.faults(own, settings, groups, windows, dates)
     scores = np.where(eligible, scores, lowest)
-    return Mandates(
-        dates, places, ideal, reach, own, scores, _risk_limits(settings, period), faults
-    )
+    risk_limits = _risk_limits(settings, period)
+    return Mandates(dates, places, ideal, reach, own, scores, risk_limits, faults)
 
 
 def _risk_limits(settings: dict[str, np.ndarray], period: Period) -> dict[str, PerRow]:

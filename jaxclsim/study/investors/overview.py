@@ -76,7 +76,7 @@ def _blocks(investors: Investors, windows: Windows, dates: np.ndarray) -> Iterab
 
 
 def _notes(investors: Investors, windows: Windows, mandates: Mandates) -> Iterable[str]:
-    settings = {key: values[mandates.places] for key, values in investors.settings.items()}
+    settings = investors.settings_at(mandates.places)
     for row in np.flatnonzero(mandates.possible).tolist():
         yield from clashes.remarks(mandates.limits, settings, windows, row)
         if investors.has_default_share[mandates.places[row]]:
@@ -89,7 +89,7 @@ def _notes(investors: Investors, windows: Windows, mandates: Mandates) -> Iterab
 
 def _profiles(investors: Investors, windows: Windows, mandates: Mandates) -> Profiles:
     (dates, places), limits = mandates[:2], mandates.limits
-    settings = {key: values[places] for key, values in investors.settings.items()}
+    settings = investors.settings_at(places)
     bounds = np.stack([limits.lower, limits.upper], axis=1)
     common = np.column_stack([limits.min_weight, limits.max_weight])[..., None]
     barred = ~windows.eligible[dates, None]

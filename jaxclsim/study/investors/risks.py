@@ -40,6 +40,7 @@ RISKS = (
     Risk("concentration", "min_effective_assets", "effective_assets", "effective assets"),
 )
 BY_COLUMN = {risk.column: risk for risk in RISKS}
+BY_FIELD = {risk.field: risk for risk in RISKS}
 # The standard deviations. They come from the covariance, and grow with the root of time.
 DEVIATIONS = tuple(risk for risk in RISKS if risk.yearly)
 SHARE, FACTORS = "volatility_share", "risk_factors"

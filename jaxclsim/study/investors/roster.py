@@ -83,6 +83,11 @@ class Roster:
         used = self.table.columns[self.table.notna().any()]
         return [risk for risk in RISKS if risk is self.along or used.isin(settings_of(risk)).any()]
 
+    @property
+    def asset_tables(self) -> dict[int, pd.DataFrame | None]:
+        """The distinct ones, by `id`."""
+        return {id(each.assets): each.assets for each in self.asset_views}
+
     def assign(self, **columns: Any) -> "Roster":
         return replace(self, table=self.table.assign(**columns))
 

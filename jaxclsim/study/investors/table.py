@@ -145,22 +145,17 @@ def _join_corners(cells: pd.DataFrame, wrong: pd.DataFrame, ideal: str) -> list[
     if not cells.columns.isin(corners).any():
         return []
     points = cells.reindex(columns=corners)
-    given = points.notna().any(axis=1) & ~wrong.reindex(columns=corners, fill_value=False).any(
-        axis=1
-    )
+    is_wrong = wrong.reindex(columns=corners, fill_value=False).any(axis=1)
+    given = points.notna().any(axis=1) & ~is_wrong
     triples = pd.Series(list(points.itertuples(index=False, name=None)), cells.index, object)
     for corner in cells.columns.intersection(corners):
         del cells[corner]
     whole = cells.get(ideal, pd.Series([None] * len(cells), cells.index, object))
     cells[ideal] = whole.mask(given, triples)
-    rule = f"Columns {listing(corners)} must"
+    rule, is_rising = f"Columns {listing(corners)} must", triples.map(rules.TRIANGLE.accepts)
     return [
         *_fault(f"{rule} be empty beside {ideal}", triples, given & whole.map(np.ndim).gt(0)),
-        *_fault(
-            f"{rule} all be given, in rising order",
-            triples,
-            given & ~triples.map(rules.TRIANGLE.accepts),
-        ),
+        *_fault(f"{rule} all be given, in rising order", triples, given & ~is_rising),
     ]
 
 

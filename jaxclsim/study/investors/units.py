@@ -27,10 +27,8 @@ def question_units(settings: pd.DataFrame, tables: list[pd.DataFrame], market: M
     """Notes on the investors' ideals and limits, and on the views in their asset tables."""
     stop = len(market.dates) if market.split is None else market.dates.searchsorted(market.split)
     everyone = np.ones(len(market.assets), bool)
-    yearly, views = (
-        settings["yearly"],
-        [each.reindex(columns=VIEW).astype(float) for each in tables],
-    )
+    yearly = settings["yearly"]
+    views = [each.reindex(columns=VIEW).astype(float) for each in tables]
     notes = list(_percents("yearly_ideal", settings.loc[yearly, VIEW]))
     for table in tables:
         notes += _percents("yearly view", table.reindex(columns=YEARLY_VIEW))

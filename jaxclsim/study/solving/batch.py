@@ -134,7 +134,7 @@ def pose(
 ) -> Batch:
     """A run for each of the mandates. Those with fewer groups than the kind get empty ones."""
     limits, size = mandates.limits, len(seeds)
-    own = {key: values[mandates.places] for key, values in investors.settings.items()}
+    own = investors.settings_at(mandates.places)
     fields = {key: own[key] for key in ("min_clsim", "closeness_weight")}
     for name in kind.risks:
         limit = mandates.risk_limits.get(LIMITS[name], np.full(size, np.nan))

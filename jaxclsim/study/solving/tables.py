@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxclsim.model.risk import risk
 from jaxclsim.model.solution import Solution, Status
+from jaxclsim.study.investors.arrays import Investors
 from jaxclsim.study.investors.risks import DEVIATIONS, TRACKING_ERROR
 from jaxclsim.study.records import MOST_DETAILED, Runs
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights, mixed
@@ -49,10 +50,8 @@ def figures(
 
 
 def figures_of(choice: Choice, risks: Columns) -> Columns:
-    batch = choice.batch
-    return figures(
-        choice.solution, batch.problem.min_clsim, limits_of(batch), choice.relaxed, risks
-    )
+    batch, solution, relaxed, _ = choice
+    return figures(solution, batch.problem.min_clsim, limits_of(batch), relaxed, risks)
 
 
 def limits_of(batch: Batch) -> Columns:
@@ -115,8 +114,7 @@ def collect(table: pd.DataFrame, held: Sequence[Columns], assets: pd.Index) -> R
     return Runs(table.drop(columns="run"), pd.DataFrame(columns, copy=False))
 
 
-def relaxation_notes(table: pd.DataFrame, names: pd.Index, stated: PerRun) -> list[str]:
-    """`stated` are the thresholds that the investors of these names asked for."""
+def relaxation_notes(table: pd.DataFrame, investors: Investors) -> list[str]:
     if not table["relaxed"].any():
         return []
     lowered = table[table["relaxed"]].groupby("investor", sort=False)["min_clsim"]
@@ -126,14 +124,13 @@ def relaxation_notes(table: pd.DataFrame, names: pd.Index, stated: PerRun) -> li
             f"reach, at the lowest to {lowered.min().min():g}. Their runs are marked as relaxed. "
             "model.relax=false forbids that."
         ]
-    wanted, counts = pd.Series(stated, names), table["investor"].value_counts()
-    return [
-        f"The CLSIM threshold of {name} was relaxed to what is within reach"
-        + (
-            f" in {len(levels):,} of {counts[name]:,} runs, at the lowest"
-            if counts[name] > 1
-            else ","
+    stated = pd.Series(investors.settings["min_clsim"], investors.names)
+    counts, notes = table["investor"].value_counts(), []
+    for name, levels in lowered:
+        runs = f" in {len(levels):,} of {counts[name]:,} runs, at the lowest"
+        notes.append(
+            f"The CLSIM threshold of {name} was relaxed to what is within reach"
+            f"{runs if counts[name] > 1 else ','} from {stated[name]:g} to {levels.min():g}. "
+            "model.relax=false forbids that."
         )
-        + f" from {wanted[name]:g} to {levels.min():g}. model.relax=false forbids that."
-        for name, levels in lowered
-    ]
+    return notes

@@ -81,10 +81,8 @@ def _solve(
     method: Any, batch: Batch, wanted: Bool[Array, " runs"], dtype: Any, otherwise: Solution
 ) -> Solution:
     def solved() -> Solution:
-        runs, keys = (
-            in_precision(batch.reduced, dtype),
-            jax.random.wrap_key_data(keys_of(batch.seeds), impl=KEY_TYPE),
-        )
+        runs = in_precision(batch.reduced, dtype)
+        keys = jax.random.wrap_key_data(keys_of(batch.seeds), impl=KEY_TYPE)
         found = run_many(keys, runs, runs.history, method, wanted, None)
         found = jax.tree.map(lambda new, old: new.astype(old.dtype), found, otherwise)
         return select(wanted, found, otherwise)

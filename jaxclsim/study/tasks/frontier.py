@@ -37,21 +37,18 @@ def trace(study: Study, front: Front) -> Frontier:
     parts, held = [], []
     with study.searching(total) as search:
         for fronts, batch in fit.batches(*fit.every_pair(seeds), copies=points):
-            choice = (
-                _along_risk(search, batch, points, risk)
-                if risk
-                else _along_clsim(search, batch, points)
-            )
+            if risk:
+                choice = _along_risk(search, batch, points, risk)
+            else:
+                choice = _along_clsim(search, batch, points)
             weights = choice.weights
             found = tables.figures_of(choice, tables.risks_in(fit.windows, choice.batch, weights))
             rising = found["clsim"]
             if risk:
                 rising = -risk.sign * found.get(risk.modelled, found[risk.column])
             order = np.lexsort((found["expected_return"], rising, np.arange(len(rising)) // points))
-            pair = (
-                values[order].reshape(-1, points) for values in (found["expected_return"], rising)
-            )
-            kept = np.flatnonzero(non_dominated(*pair))
+            grid = order.reshape(-1, points)
+            kept = np.flatnonzero(non_dominated(found["expected_return"][grid], rising[grid]))
             rows, runs = order[kept], fronts[kept // points] * points + kept % points
             whose = {"investor": names.to_numpy()[runs // (points * len(seeds))]}
             parts.append({"run": runs, **whose, "seed": choice.batch.seeds[rows]})
@@ -61,9 +58,7 @@ def trace(study: Study, front: Front) -> Frontier:
     every.table.insert(2, "point", every.table.groupby(["investor", "seed"]).cumcount())
 
     missing = ~names.isin(every.table["investor"]) & possible
-    notes = fit.notes + tables.relaxation_notes(
-        every.table, names, fit.investors.settings["min_clsim"]
-    )
+    notes = fit.notes + tables.relaxation_notes(every.table, fit.investors)
     notes += factor_notes(fit.investors, fit.windows, has_baselines=False)
     notes += few(
         f"No portfolio was found within the limits of {name}. task=optimize says what to change."
@@ -96,9 +91,8 @@ def _along_clsim(search: Search, batch: Batch, points: int) -> Choice:
     best_score, best_clsim = take(extremes.best_score_and_clsim(search, batch), rows)
     shares = np.tile(np.linspace(0, 1, points), batch.size)
     wide = batch.take(rows).at(between(best_score, best_clsim, shares))
-    return plain_choice(
-        wide, rescue(search, wide, search.counted().solve(wide), best_score, best_clsim)
-    )
+    solution = rescue(search, wide, search.counted().solve(wide), best_score, best_clsim)
+    return plain_choice(wide, solution)
 
 
 def _along_risk(search: Search, batch: Batch, points: int, risk: Risk) -> Choice:

@@ -10,9 +10,10 @@ from jaxclsim.study.investors.arrays import Kind
 from jaxclsim.study.investors.mandates import Mandates
 from jaxclsim.study.settings import Schedule
 from jaxclsim.study.setup import Study
-from jaxclsim.study.single_fit import Numbers, SingleFit
+from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving.batch import Batch, PerRun, Weights
 from jaxclsim.study.solving.holdings import SLACK, capped, starting_from
+from jaxclsim.study.solving.tables import Numbers
 from jaxclsim.study.tasks.allocate import widening
 
 

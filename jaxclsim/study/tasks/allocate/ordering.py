@@ -66,10 +66,8 @@ def place_orders(study: Study, account: Account) -> Allocation:
         accounts.iloc[served].set_axis(book.names[served]),
         {book.names[place]: said[place] for place in served.tolist() if said.get(place)},
     )
-    history = study.market.prices
-    date = history[
-        history.columns.intersection([*assets, *traded["asset"].unique()])
-    ].last_valid_index()
+    used = study.market.assets.intersection([*assets, *traded["asset"].unique()])
+    date = study.market.prices[used].last_valid_index()
     notes = price_notes(traded, study.market, date) + _widening_notes(book.names, widened)
     return Allocation(_described(study, book, chosen, notes), orders if len(served) else None, date)
 

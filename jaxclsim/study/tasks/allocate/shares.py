@@ -4,12 +4,10 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from jaxclsim.market.formatting import listing
 from jaxclsim.solvers.lots import ROUNDING, Accounts, nearest_orders
-
-PerRow = Float[np.ndarray, " rows"]
+from jaxclsim.study.investors.limits import PerRow
 
 # A target this near to a holding, as a share of the money, is the solver's way to leave it be.
 _UNTOUCHED = 1e-5

@@ -7,8 +7,9 @@ widened all the way to those weights, and each in turn is then drawn back as far
 import numpy as np
 
 from jaxclsim.market.formatting import listing
+from jaxclsim.model.risk import LIMITS
 from jaxclsim.study.investors.arrays import Places
-from jaxclsim.study.investors.risks import RISKS
+from jaxclsim.study.investors.risks import BY_FIELD
 from jaxclsim.study.single_fit import SingleFit
 from jaxclsim.study.solving import extremes
 from jaxclsim.study.solving.batch import Batch, Mask, PerRun, Weights
@@ -88,7 +89,7 @@ def _draw_back(search: Search, batch: Batch, previous: Weights) -> dict[str, Per
             high = np.where(holds, trial, high)
         widened[limit] = high
     for place, name in enumerate(names):
-        risk = next(each for each in RISKS if each.name == name)
+        risk = BY_FIELD[LIMITS[name]]
         posed = extremes.lifted(widen(batch, previous, widened), *names[place + 1 :])
         failed = ~search.solve(posed).feasible
         least = extremes.least(search, posed.only(failed), name)
@@ -107,11 +108,13 @@ def describe(
         stated, reached = (_field(each, limit) for each in (batch, wide))
         for row in np.flatnonzero((shares > 0) & (abs(stated - reached) > 2 * SLACK).any(axis=1)):
             old, new = stated[row], reached[row]
-            if limit not in _LINEAR or limit.endswith("assets"):
-                limit_name, scale = _as_stated(limit, fit, places[row])
-                text = f"{new[0] * scale:.4g} instead of {old[0] * scale:.4g}"
+            key, unit = limit, 1
+            if limit in BY_FIELD:
+                (key,), (unit,) = fit.spelling(BY_FIELD[limit], places[[row]])
+            if limit in BY_FIELD or limit.endswith("assets"):
+                text = f"{new[0] * unit:.4g} instead of {old[0] * unit:.4g}"
             else:
-                limit_name, names = limit, list(assets)
+                names = list(assets)
                 if limit.startswith("group"):
                     names = list(fit.investors.groups[places[row]].names)
                     names += list(assets[batch.problem.groups[row, len(names) :].argmax(axis=1)])
@@ -119,27 +122,17 @@ def describe(
                 text = listing(
                     f"{new[at]:.1%} instead of {old[at]:.1%} for {names[at]}" for at in moved
                 )
-            said.setdefault(int(row), {})[limit_name] = text
+            said.setdefault(int(row), {})[key] = text
     return said
-
-
-def _as_stated(limit: str, fit: SingleFit, place: int) -> tuple[str, float]:
-    for risk in (each for each in RISKS if each.field == limit):
-        (key,), (unit,) = fit.spelling(risk, np.array([place]))
-        return key, unit
-    return limit, 1
 
 
 def _field(batch: Batch, limit: str) -> np.ndarray:
     """With a row a run."""
     if limit.endswith("assets"):
         return batch.counts[:, [int(limit == "max_assets")]]
-    values = getattr(batch.problem, limit)
-    return (
-        np.zeros((batch.size, 0))
-        if values is None
-        else np.minimum(values, 1e9).reshape(batch.size, -1)
-    )
+    if (values := getattr(batch.problem, limit)) is None:
+        return np.zeros((batch.size, 0))
+    return np.minimum(values, 1e9).reshape(batch.size, -1)
 
 
 def _is_broken(batch: Batch, previous: Weights, limit: str) -> Mask:

@@ -39,9 +39,9 @@ class AccountGroup:
 
     def advance(self, block: Block, posed: Posed | None) -> Outcome:
         """`posed` has a run for each event of the first account, then of the second, and so on."""
-        posed, shared = (
-            (None, (block.events, None)) if posed is None else self.arrange(block, posed)
-        )
+        shared: Shared = block.events, None
+        if posed is not None:
+            posed, shared = self.arrange(block, posed)
         if self.search is None or posed is None or self.search.is_on_host:
             self.state, outcome = stepping.on_host(
                 self.policy, self.search, self.state, posed, shared
@@ -61,10 +61,8 @@ class AccountGroup:
         history = block.windows.history(batch.kind)
         batch = batch._replace(history=None)  # type: ignore[arg-type]
         if self.timeline.pads:
-            batch, history = (
-                batch._replace(**padded(batch.reduced)._asdict()),
-                padded_history(history),
-            )
+            batch = batch._replace(**padded(batch.reduced)._asdict())
+            history = padded_history(history)
             goals = goals and goals._replace(means=self.timeline.widened(goals.means))
         shape = len(self.ledger.accounts), self.timeline.size
         posed = jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), Posed(batch, goals))

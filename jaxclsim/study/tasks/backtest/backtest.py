@@ -71,9 +71,7 @@ def walk_forward(study: Study, schedule: Schedule, comparison: Baselines) -> Bac
     required = np.any([each.required for each in investors.groups], axis=0)
     notes += lapse_notes(market, timetable, first.assets[required])
     notes += incident_notes(walk.ledgers, caps, whose, first.assets, traded, schedule.max_turnover)
-    notes += index_notes + tables.relaxation_notes(
-        runs.table, names, investors.settings["min_clsim"]
-    )
+    notes += index_notes + tables.relaxation_notes(runs.table, investors)
     profiles = _last_profiles(walk, runs.table)
     if study.investors.from_table:
         never = outcomes.groupby("investor")["fallbacks"].min()[names] == len(steps)

@@ -98,11 +98,8 @@ def undecided(like: Weights, members: Bool[Any, " assets"]) -> Decision:
 
 
 def _decision(stated: Batch, choice: Choice, event: Events) -> Decision:
-    (batch, solution, relaxed, _), weights, upper = (
-        choice,
-        choice.weights,
-        stated.problem.max_weight,
-    )
+    batch, solution, relaxed, _ = choice
+    weights, upper = choice.weights, stated.problem.max_weight
     xp, nothing = namespace(weights), undecided(weights, event.members)
     kept = xp.where((upper > 0) | event.unpriced, np.nan, 0)
     order = Order(xp.where(solution.feasible[:, None], weights, kept), upper, nothing.order.cap)

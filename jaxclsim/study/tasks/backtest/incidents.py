@@ -80,9 +80,8 @@ def lapse_notes(market: Market, timetable: Timetable, required: pd.Index) -> lis
     fits = [(step.decided, step.fit) for step in timetable.steps if step.fit]
     numbers, places = np.nonzero([market.assets.isin(required) & ~fit.assets for _, fit in fits])
     when = _when(numbers, market.assets[places], market.dates[[row for row, _ in fits]])
-    return [f"Required, but not held while no member or without enough prices: {when}."] * bool(
-        when
-    )
+    note = f"Required, but not held while no member or without enough prices: {when}."
+    return [note] if when else []
 
 
 def _when(numbers: np.ndarray, whom: pd.Index, dates: pd.DatetimeIndex) -> str:

@@ -100,6 +100,7 @@ def _risks(
     """The figures of each portfolio in its own window."""
     each = []
     for event in range(weights.shape[1]):
-        then = posed and posed._replace(history=take(windows.history(posed.kind), event))
-        each.append(tables.risks_in(windows, then, weights[:, event], event))
+        if posed and posed.factors:
+            posed = posed._replace(history=take(windows.history(posed.kind), event))
+        each.append(tables.risks_in(windows, posed, weights[:, event], event))
     return {key: np.column_stack([own[key] for own in each]).ravel() for key in each[0]}

@@ -30,14 +30,10 @@ def forced_turnover(batch: Batch) -> PerRun:
     sales, purchases = over.sum(axis=1), under.sum(axis=1)
     if problem.groups is not None:
         sales += xp.maximum(batch.group_totals(previous - over) - problem.group_max, 0).sum(axis=1)
-        purchases += xp.maximum(problem.group_min - batch.group_totals(previous + under), 0).sum(
-            axis=1
-        )
-    return 2 * xp.maximum(sales, purchases - _cash(previous))
-
-
-def _cash(weights: Weights) -> PerRun:
-    return namespace(weights).maximum(1 - weights.sum(axis=1), 0)
+        lacking = problem.group_min - batch.group_totals(previous + under)
+        purchases += xp.maximum(lacking, 0).sum(axis=1)
+    cash = xp.maximum(1 - previous.sum(axis=1), 0)
+    return 2 * xp.maximum(sales, purchases - cash)
 
 
 def _pinned(batch: Batch, stuck: Weights, halted: Assets) -> Batch:

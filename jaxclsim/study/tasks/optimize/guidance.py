@@ -48,7 +48,7 @@ def advise(study: Study, fit: SingleFit, runs: pd.DataFrame) -> dict[str, list[A
     verdicts = _lower_thresholds(study.search, fit, hardest)
     for number, verdict in enumerate(verdicts.itertuples()):
         place, name = verdict.Index, fit.investors.names[verdict.Index]
-        offer = partial(_offer, name, study.investors.from_table)
+        offer = partial(_offer, study, place)
         advice[name] = _on_threshold(study.search, verdict, offer)
         # The range of ideals takes dozens of solves, so only the first investors are told it.
         if number < MOST_DETAILED and verdict.level >= 0 and np.isnan(verdict.clsim_share):
@@ -68,24 +68,18 @@ def _on_risks(
     for place, limits, proved, relax in loosenings(study.search, fit, runs):
         if relax and verdicts["within_limits"][place]:
             continue
-        keys = list(limits)
-        values = [np.format_float_positional(value, trim="-") for value in limits.values()]
-        text = f"The limits {listing(keys)} cannot be met together. These can"
-        if len(keys) == 1:
-            asked = study.investors.table[keys[0]].iloc[place]
+        cells = {key: _in_digits(value) for key, value in limits.items()}
+        text = f"The limits {listing(cells)} cannot be met together. These can"
+        if len(cells) == 1:
+            ((key, value),) = cells.items()
             text = (
-                f"The {'lowest' if keys[0].startswith('max') else 'highest'} {keys[0]} "
-                f"{'within reach' if proved else 'found'} under the other limits is {values[0]}, "
-                f"against the {asked:g} asked for. Loosen it"
+                f"The {'lowest' if key.startswith('max') else 'highest'} {key} "
+                f"{'within reach' if proved else 'found'} under the other limits is {value}, "
+                f"against the {fit.investors.settings[key][place]:g} asked for. Loosen it"
             )
-        text += ", and let the CLSIM threshold give way:" if relax else ":"
-        keys, values = keys + ["relax"] * relax, values + ["true"] * relax
-        name = fit.investors.names[place]
-        words = shlex.join(f"investors.{name}.{k}={v}" for k, v in zip(keys, values, strict=True))
-        in_table = Advice(f"{text} set {listing(keys)} to {listing(values)}.")
-        advice.setdefault(place, []).append(
-            in_table if study.investors.from_table else Advice(text, words)
-        )
+        if relax:
+            text, cells["relax"] = f"{text}, and let the CLSIM threshold give way", "true"
+        advice.setdefault(place, []).append(_offer(study, place, f"{text}:", cells))
     return advice
 
 
@@ -139,7 +133,7 @@ def _on_threshold(search: Search, verdict: Any, offer: Callable[..., Advice]) ->
     )
     if np.isnan(verdict.level):
         return [Advice(text), *further]
-    return [offer(f"{text} Ask for less:", "min_clsim", [verdict.level]), *further]
+    return [offer(f"{text} Ask for less:", {"min_clsim": _in_digits(verdict.level)}), *further]
 
 
 def _move_ideal(
@@ -190,8 +184,9 @@ def _move_ideal(
     near, far = sorted(ends, key=lambda end: abs(end - own))
     for mode in near + (far - near) * np.array([0, 0.03, 0.1, 0.25, 0.5]):
         if serves(np.array([mode]), seeds).all():
-            key = "yearly_ideal" if yearly else "ideal"
-            return offer(f"{text} Move it within reach:", key, typed(mode))
+            corners = CORNERS["yearly_ideal" if yearly else "ideal"]
+            cells = dict(zip(corners, map(_in_digits, typed(mode)), strict=True))
+            return offer(f"{text} Move it within reach:", cells)
     return Advice(text)
 
 
@@ -214,10 +209,16 @@ def _edges(
     return inside
 
 
-def _offer(name: str, in_table: bool, text: str, key: str, values: Any) -> Advice:
-    """A setting's new value, as an override to paste or as the cells of a table to change."""
-    figures = [np.format_float_positional(value, trim="-") for value in values]
-    if in_table:
-        return Advice(f"{text} set {listing(CORNERS.get(key, [key]))} to {listing(figures)}.")
-    value = f"[{','.join(figures)}]" if key in CORNERS else figures[0]
-    return Advice(text, shlex.quote(f"investors.{name}.{key}={value}"))
+def _offer(study: Study, place: int, text: str, cells: dict[str, str]) -> Advice:
+    """New values of settings, as overrides to paste or as the cells of a table to change."""
+    if study.investors.from_table:
+        return Advice(f"{text} set {listing(cells)} to {listing(cells.values())}.")
+    for ideal, corners in CORNERS.items():
+        if list(cells) == corners:
+            cells = {ideal: f"[{','.join(cells.values())}]"}
+    group = f"investors.{study.investors.names[place]}"
+    return Advice(text, shlex.join(f"{group}.{key}={value}" for key, value in cells.items()))
+
+
+def _in_digits(value: float) -> str:
+    return np.format_float_positional(value, trim="-")

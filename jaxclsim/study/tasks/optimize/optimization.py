@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxclsim.study.evaluation.comparison import index_wealth, outcomes
-from jaxclsim.study.evaluation.wealth import buy_and_hold
+from jaxclsim.study.evaluation.comparison import index_wealth
+from jaxclsim.study.evaluation.wealth import outcomes
 from jaxclsim.study.factor_notes import factor_notes
 from jaxclsim.study.investors.profiles import POINTS, Profiles
 from jaxclsim.study.investors.risks import SHARE
@@ -36,9 +36,7 @@ def optimize(study: Study, comparison: Baselines, fit: SingleFit | None = None) 
         feasible = runs.table["feasible"].to_numpy().reshape(len(names), -1)
         shown = np.arange(len(names)) * len(seeds) + feasible.argmax(axis=1)
         answers = Answers(shown, details(study.search, fit, first), advise(study, fit, runs.table))
-    notes = fit.notes + tables.relaxation_notes(
-        runs.table, names, fit.investors.settings["min_clsim"]
-    )
+    notes = fit.notes + tables.relaxation_notes(runs.table, fit.investors)
     notes += _sameness_notes(profiles, runs, shown)
     notes += factor_notes(fit.investors, fit.windows, is_held and comparison.optimized)
     if is_held:
@@ -46,10 +44,8 @@ def optimize(study: Study, comparison: Baselines, fit: SingleFit | None = None) 
         notes += said + index_notes
     if fit.investors.uses(SHARE):
         # A share becomes the investor's limit. A limit that had to be widened does not.
-        applied = runs.table["max_volatility"].to_numpy()[shown]
-        profiles = profiles.assign(
-            max_volatility=np.fmin(profiles.table["max_volatility"], applied)
-        )
+        stated, applied = profiles.table["max_volatility"], runs.table["max_volatility"][shown]
+        profiles = profiles.assign(max_volatility=np.fmin(stated, applied.to_numpy()))
     if study.investors.from_table:
         texts = {name: " ".join(one.text for one in each) for name, each in answers.advice.items()}
         profiles = profiles.assign(remedy=[texts.get(name, "") for name in names])
@@ -63,10 +59,10 @@ def _solve(search: Search, fit: SingleFit, seeds: np.ndarray) -> tuple[Runs, lis
     for runs, batch in fit.batches(*fit.every_pair(seeds)):
         choice = choose(search, batch)
         weights, feasible, places = choice.weights, choice.solution.feasible, runs // len(seeds)
-        found = tables.figures_of(choice, tables.risks_in(fit.windows, choice.batch, weights))
+        found = tables.figures_of(choice, tables.risks_in(fit.windows, batch, weights))
         if fit.later is not None:
-            wealth = buy_and_hold(pd.DataFrame(weights, columns=assets), fit.later)
-            found |= {key: np.where(feasible, own, np.nan) for key, own in outcomes(wealth).items()}
+            later = outcomes(pd.DataFrame(weights, columns=assets), fit.later)
+            found |= {key: np.where(feasible, own, np.nan) for key, own in later.items()}
         parts.append({"run": runs, "seed": batch.seeds, **found})
         held.append(tables.holdings(runs, weights))
         for place in np.unique(places[places < MOST_DETAILED]):

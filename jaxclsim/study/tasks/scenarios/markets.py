@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxclsim.study.solving.search import KEY_TYPE
 from jaxclsim.study.tasks.scenarios.draws import Draws, draw, ranked
 
 Rows = Int[np.ndarray, " runs"]
@@ -122,13 +123,10 @@ def given(
     for numbers, draws in _drawn(len(returns), longest * returns[0].shape[1], longest, 1, seed):
         for length in np.unique(lengths[numbers]):
             rows = np.flatnonzero(lengths[numbers] == length)
-            own = Draws(
-                draws.periods[rows, :length], draws.levels[rows, :length], draws.seeds[rows]
-            )
+            kept = np.s_[rows, :length]
+            own = Draws(draws.periods[kept], draws.levels[kept], draws.seeds[rows])
             values = np.stack([returns[at][:, columns] for at in numbers[rows]], dtype=float)
-            beside = (
-                None if benchmarks is None else np.stack([benchmarks[at] for at in numbers[rows]])
-            )
+            beside = np.stack([benchmarks[at] for at in numbers[rows]]) if benchmarks else None
             yield numbers[rows], Given(own, values, longest, beside)
 
 
@@ -136,11 +134,9 @@ def _drawn(
     count: int, values: int, length: int, block: int, seed: int
 ) -> Iterator[tuple[np.ndarray, Draws]]:
     """The last block is drawn whole too, so that the count decides no shape."""
-    key = jax.random.key(seed, impl="threefry2x32")
+    key = jax.random.key(seed, impl=KEY_TYPE)
     size = int(np.clip(_BLOCK_VALUES // values, 1, _BLOCK_SCENARIOS))
     for first in range(0, count, size):
         numbers = np.arange(first, first + size, dtype=np.int32)
-        yield (
-            numbers[: count - first].astype(int),
-            jax.device_get(draw(key, numbers, length, block)),
-        )
+        draws = jax.device_get(draw(key, numbers, length, block))
+        yield numbers[: count - first].astype(int), draws

@@ -43,13 +43,10 @@ def verdicts(runs: Runs, count: int, thresholds: Float[np.ndarray, " investors"]
     margin = table["fitted_clsim"] - np.repeat(thresholds, count)
     table["wish_met"] = (margin >= 0).astype(float).where(margin.notna())
     refitted = runs.table["status"] != EVALUATED
-    table[["feasible", "relaxed"]] = (
-        table[["feasible", "relaxed"]].astype(float).where(refitted, axis=0)
-    )
+    flags = ["feasible", "relaxed"]
+    table[flags] = table[flags].astype(float).where(refitted, axis=0)
     grouped = table.groupby("investor", sort=False)
-    found = (
-        grouped[["feasible", "relaxed", "wish_met"]].mean().assign(shift=grouped["shift"].median())
-    )
+    found = grouped[[*flags, "wish_met"]].mean().assign(shift=grouped["shift"].median())
     found.insert(0, "scenarios", count)
     found.insert(1, "refitted", refitted[:count].sum())
     levels = {name: grouped[tried].quantile(QUANTILES[name]) for name in ("q05", "median", "q95")}

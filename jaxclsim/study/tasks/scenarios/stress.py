@@ -10,8 +10,7 @@ from jaxclsim.market.calendar.window import MIN_RETURNS
 from jaxclsim.market.formatting import counted, listing
 from jaxclsim.market.scenarios.replay import replay_returns
 from jaxclsim.market.scenarios.user_scenarios import UserScenarios, user_scenarios
-from jaxclsim.study.evaluation.comparison import outcomes
-from jaxclsim.study.evaluation.wealth import buy_and_hold
+from jaxclsim.study.evaluation.wealth import outcomes
 from jaxclsim.study.records import Scenarios, Stress
 from jaxclsim.study.saved_settings import plain
 from jaxclsim.study.settings import Baselines, Resampling
@@ -71,7 +70,7 @@ def stress(study: Study, wanted: Resampling, comparison: Baselines) -> Stress:
     agreed, figures = consensus(study.search, fit, seed, spread["mean"], limits)
     if fit.later is not None:
         held = pd.DataFrame(agreed, names, assets)[agreed.any(axis=1)]
-        figures = figures.join(outcomes(buy_and_hold(held, fit.later)))
+        figures = figures.join(outcomes(held, fit.later))
     if len(lacking := names[spread["mean"].any(axis=1) & ~agreed.any(axis=1)]):
         notes.append(
             f"No consensus was found for {listing(lacking)}: none met the limits on the real "
