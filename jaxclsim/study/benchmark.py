@@ -30,10 +30,14 @@ def benchmark_over(
     """The benchmark on these rows, all of which it must cover, and notes."""
     if market.benchmark is None:
         return Benchmark(None), []
-    rows, opening = np.unique(np.concatenate(list(spans))), market.benchmark.index[0]
+    rows = np.unique(np.concatenate(list(spans)))
+    (first, last), (opening, closing) = market.dates[rows[[0, -1]]], market.benchmark.index[[0, -1]]
     if remedy is None:
-        is_late = market.dates[rows[0]] < opening < market.dates[rows[-1]]
-        remedy = f"set data.start={day_setting(opening)}" if is_late else "fit on other dates"
+        remedy = "fit on other dates"
+        if first < opening < last:
+            remedy = f"set data.start={day_setting(opening)}"
+        elif first < closing < last:
+            remedy = f"set data.end={day_setting(closing)}, with any data.split before that"
     try:
         growth, notes = benchmark_growth(market.benchmark, market.dates[rows], remedy)
     except InputError as error:

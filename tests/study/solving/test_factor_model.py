@@ -36,7 +36,6 @@ def returns(prices):
     return prices.pct_change().iloc[1:]
 
 
-@pytest.mark.slow
 def test_each_row_of_a_table_is_limited_under_its_own_model(prices, returns, tmp_path, capsys):
     limit, table = 1.1 * least(returns.cov()), pd.DataFrame({"risk_factors": [2, None]}, ["f", "s"])
     jc.optimize(prices, table, model=FREE | {"max_volatility": limit}).save(tmp_path)

@@ -205,7 +205,9 @@ def test_what_lacks_a_benchmark_is_refused_with_the_remedy(prices, returns, inde
     refused("needs a benchmark", jc.backtest, schedule={"every": "month", "window": 60})
     late = f"all through the fit.*set data.start={index.index[30]:%Y-%m-%d}"
     refused(late, data={"benchmark": index[30:]})
-    refused("all through the fit.*Extend it", data={"benchmark": index[:90]})
+    refused(
+        f"Extend it, or set data.end={index.index[89]:%Y-%m-%d}", data={"benchmark": index[:90]}
+    )
     refused("or equal_weights", data={"benchmark": "equal"})
     given = returns.to_numpy()[None]
     refused("column called benchmark", jc.scenarios, data={"benchmark": index}, returns=given)
