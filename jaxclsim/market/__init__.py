@@ -1,4 +1,4 @@
-"""Files and downloads to one clean table: dates ascending, a column an asset."""
+"""Files and downloads to one clean table: dates ascending, a column for each asset."""
 
 from jaxclsim.market.calendar.frequency import period_name, periods_per_year
 from jaxclsim.market.calendar.window import fit_window

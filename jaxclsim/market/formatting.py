@@ -7,6 +7,11 @@ import pandas as pd
 
 from jaxclsim.market.calendar import undated
 
+# A list of assets that the user has to act on is given in full up to this length.
+LONG_LISTING = 50
+# A longer cell would hide the rest of the message.
+_MAX_QUOTED = 40
+
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """'A, B and C', cut short after `most` items."""
@@ -23,7 +28,7 @@ def counted(count: int, noun: str) -> str:
 
 def quoted(cell: str) -> str:
     """A cell's text, short and with control characters made visible."""
-    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+    return repr(cell if len(cell) <= _MAX_QUOTED else cell[: _MAX_QUOTED - 3] + "...")
 
 
 def day(date: Any) -> str:

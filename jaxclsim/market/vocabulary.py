@@ -16,6 +16,7 @@ CURRENCY_CODES = _CURRENCIES.split()
 
 _UNITS = {*CURRENCY_CODES, "", "unit", "units", "pct", "percent", "points", "pts", "dollars"}
 _UNITS |= {"rs", "euro", "local", "utc", "gmt", "元", "円", "원"}
+_MAX_TICKER_LENGTH = 4  # as a rule, on American exchanges
 _NUMBERING = re.compile(r"^\d{1,2}[a-z]?\.\s+")
 _FORMAT_HINT = re.compile(r"\([dmyj]{1,4}[-/.][dmyj]{1,4}([-/.][dmyj]{1,4})?\)")
 
@@ -114,7 +115,9 @@ def role_of_long_label(field: str | None) -> str | None:
 def could_be_asset(label: str) -> bool:
     """Whether a header word is also a plausible name: LOW, OPEN and NAV are listed companies."""
     word = key(label)
-    return word in ("value", "level", "index", "yield") or (len(word) <= 4 and word.isascii())
+    return word in ("value", "level", "index", "yield") or (
+        len(word) <= _MAX_TICKER_LENGTH and word.isascii()
+    )
 
 
 def is_unit(label: str) -> bool:

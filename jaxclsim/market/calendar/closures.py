@@ -35,19 +35,19 @@ def weekend_days(counts: Int[np.ndarray, "7 assets"]) -> Bool[np.ndarray, " 7"]:
     return is_weekend.any(axis=1)
 
 
-def majority_dates(quoted: Quoted, begun: Quoted) -> Dates:
+def majority_dates(quoted: Quoted, has_started: Quoted) -> Dates:
     """Those on which at least half of the listed assets have a price."""
     last = len(quoted) - 1 - quoted[::-1].argmax(axis=0)
-    listed = begun & quoted.any(axis=0) & (np.arange(len(quoted))[:, None] <= last)
+    listed = has_started & quoted.any(axis=0) & (np.arange(len(quoted))[:, None] <= last)
     count = quoted.sum(axis=1)
     return (count > 0) & (2 * count >= listed.sum(axis=1))
 
 
 def usual_dates(days: Days, quoted: Quoted) -> Dates:
-    """The busy dates on which no asset has its weekend."""
-    begun = np.maximum.accumulate(quoted)
-    usual = majority_dates(quoted, begun)
-    partial = usual & (weekdays(days) >= _FRIDAY) & (begun & ~quoted).any(axis=1)
+    """The `majority_dates` on which no asset has its weekend."""
+    has_started = np.maximum.accumulate(quoted)
+    usual = majority_dates(quoted, has_started)
+    partial = usual & (weekdays(days) >= _FRIDAY) & (has_started & ~quoted).any(axis=1)
     if not partial.any() or usual.sum() < 2 or period_name(days[usual]) != "day":
         return usual
     return usual & ~(partial & weekend_days(weekday_counts(days, quoted))[weekdays(days)])
@@ -62,9 +62,11 @@ def shared_dates(days: Days, quoted: Quoted) -> Dates:
     closed = is_closure(lacking.sum(axis=1), quoted.shape[1])
 
     unusual = quoted[~usual]
-    apart = (unusual != (2 * unusual.sum(axis=1, keepdims=True) > quoted.shape[1])).any(axis=0)
+    trades_on_other_days = (
+        unusual != (2 * unusual.sum(axis=1, keepdims=True) > quoted.shape[1])
+    ).any(axis=0)
     gaps = (lacking[1:] & ~lacking[:-1]).sum(axis=0)
-    has_own_calendar = (apart | (gaps >= _MIN_RECURRING_GAPS)) & (
+    has_own_calendar = (trades_on_other_days | (gaps >= _MIN_RECURRING_GAPS)) & (
         lacking.mean(axis=0) <= _HOLIDAY_SHARE
     )
     for holidays in (closed | lacking[:, has_own_calendar].any(axis=1), closed):

@@ -24,7 +24,7 @@ _PERIODS = (
     ("half-year", 175, 190, 2),
     ("year", 355, 375, 1),
 )
-_TRADING_DAYS = {6: 302, 7: 365}
+_TRADING_DAYS = {6: 302, 7: 365}  # a year, by the days a week that a market is open
 _MONTHS = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
 _DAYS_A_YEAR = 365.25
 # A last step shorter than this share of the usual one is a part of a period.

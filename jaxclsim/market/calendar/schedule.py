@@ -31,7 +31,7 @@ from jaxclsim.market.formatting import day
 Spans = Int[np.ndarray, " dates"]  # numbers the week, month, quarter or year of each row
 
 TIMES_A_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
-DEFAULT_YEARS = 2
+DEFAULT_YEARS = 2  # of history in a window, if none is set
 # The longest closures of whole exchanges, Athens in 2015 and Cairo in 2011, were shorter.
 DELISTED_DAYS = 60
 
@@ -40,13 +40,15 @@ DELISTED_DAYS = 60
 class Step:
     """One rebalancing, in rows of the market."""
 
-    decided: int
-    traded: int
+    decided: int  # the close up to which the fit sees prices
+    traded: int  # the close at which the orders are filled
     fit: Fit | None  # None if fewer than two assets could be chosen
 
 
 @dataclass(frozen=True)
 class Timetable:
+    """The rebalancings of a backtest, and the dates on which it is valued."""
+
     steps: list[Step]
     rows: Rows  # wealth is valued on these, from the first trade on
     window: int  # the periods of history that an asset needs
@@ -69,12 +71,12 @@ class Timetable:
 
 def plan(market: Market, every: str, window: int | None, growing: bool, lag: int) -> Timetable:
     """Each date follows the calendar of the assets that could be chosen on the date before."""
-    first, window = _earliest(market, window)
+    first, window = _first_decision_and_window(market, window)
     steps: list[Step] = []
     calendars: list[Sessions] = []
     spans = pd.factorize(undated.spans(market.dates, SPANS[every]))[0]
-    for row, fit, calendar in _decisions(_Fits(market, window, growing), first, spans):
-        traded = _traded(calendar, row, lag)
+    for row, fit, calendar in _decisions(_RollingFits(market, window, growing), first, spans):
+        traded = _trade_row(calendar, row, lag)
         if (
             traded is not None
             and traded < calendar.last
@@ -105,7 +107,7 @@ def too_few_assets(market: Market, row: int, window: int) -> str:
     )
 
 
-class _Fits:
+class _RollingFits:
     """The fits of a walk forward, asked for in the order of time. Each looks only at its window."""
 
     def __init__(self, market: Market, window: int, growing: bool) -> None:
@@ -117,10 +119,10 @@ class _Fits:
 
     def on(self, row: int) -> Fit | None:
         """The fit of the assets that may be chosen at this close. No later row is looked at."""
-        market, least = self.market, 1 - MAX_MISSING_SHARE
+        market, min_share = self.market, 1 - MAX_MISSING_SHARE
         new, self._counted = slice(self._counted, row + 1), row + 1
         self._counts += weekday_counts(market.days[new], market.quoted[new])
-        has_history = self._counts.sum(axis=0) > least * self.window
+        has_history = self._counts.sum(axis=0) > min_share * self.window
         candidates = calendar_assets = (
             has_history & market.members_on(row) & (market.days_since_price[row] < NEVER)
         )
@@ -128,7 +130,7 @@ class _Fits:
         while calendar_assets.sum() >= 2:
             rows = self._latest_rows(calendar_assets, row)[-self.window - 1 :]
             filled = (market.days_since_price[rows[0]] < NEVER) & (
-                market.quoted[rows].mean(axis=0) >= least
+                market.quoted[rows].mean(axis=0) >= min_share
             )
             assets = candidates & filled & ~have_stopped(market, rows)
             if (calendar_assets & ~assets).any():
@@ -149,13 +151,13 @@ class _Fits:
             first = max(row + 1 - length, market.first_row)
             rows, quoted = np.arange(first, row + 1), market.quoted[first : row + 1, assets]
             if not quoted.all():
-                begun = rows[:, None] >= self._first_quotes[assets]
-                busy = majority_dates(quoted, begun)
-                partial = market.days[rows[busy & (begun & ~quoted).any(axis=1)]]
+                has_started = rows[:, None] >= self._first_quotes[assets]
+                is_majority_date = majority_dates(quoted, has_started)
+                partial = market.days[rows[is_majority_date & (has_started & ~quoted).any(axis=1)]]
                 if weekend_days(self._counts[:, assets])[weekdays(partial)].any():
                     # Weekends are skipped only in daily data, which the whole history must show.
                     return usual_rows(market, assets, market.first_row, row)
-                rows = rows[busy]
+                rows = rows[is_majority_date]
             if len(rows) > self.window or first == market.first_row:
                 return rows
             length *= 2
@@ -171,7 +173,7 @@ class _Fits:
         return None
 
 
-def _earliest(market: Market, window: int | None) -> tuple[int, int]:
+def _first_decision_and_window(market: Market, window: int | None) -> tuple[int, int]:
     """The first row that could see a decision, and the window."""
     dates, start = market.dates, market.first_row
     if len(dates) - start < 2 * MIN_RETURNS + 1:
@@ -201,27 +203,29 @@ def _earliest(market: Market, window: int | None) -> tuple[int, int]:
 def _oldest_rows(market: Market, stop: int) -> Rows:
     """The usual rows before `stop` of the assets with the longest history."""
     start, last = market.first_row, stop - 1
-    pool = np.asarray(market.quoted[start:stop].any(axis=0))
+    candidates = np.asarray(market.quoted[start:stop].any(axis=0))
     if market.split is not None:
-        pool &= members_before(market, stop)
+        candidates &= members_before(market, stop)
     elif market.members:
-        pool &= market.members.ever
-    if pool.sum() < 2:
+        candidates &= market.members.ever
+    if candidates.sum() < 2:
         raise InputError(too_few_assets(market, last, MIN_RETURNS))
-    alive = pool & ~have_stopped(market, usual_rows(market, pool, start, last))
-    if market.split is not None and alive.sum() >= 2:
-        pool = alive
+    still_trading = candidates & ~have_stopped(market, usual_rows(market, candidates, start, last))
+    if market.split is not None and still_trading.sum() >= 2:
+        candidates = still_trading
     listed = first_price_rows(market, last)
-    second_listing = market.dates[np.sort(listed[pool])[1]]
-    oldest = pool & (market.dates[listed] <= second_listing + OPENING_HOLIDAY)
+    second_listing = market.dates[np.sort(listed[candidates])[1]]
+    oldest = candidates & (market.dates[listed] <= second_listing + OPENING_HOLIDAY)
     rows = usual_rows(market, oldest, listed[oldest].max(), last)
-    steady = oldest & (market.quoted[rows].mean(axis=0) >= 1 - MAX_MISSING_SHARE)
-    oldest = steady if steady.sum() >= 2 else oldest
-    calendar_assets = oldest if (oldest & alive).any() else pool
+    complete = oldest & (market.quoted[rows].mean(axis=0) >= 1 - MAX_MISSING_SHARE)
+    oldest = complete if complete.sum() >= 2 else oldest
+    calendar_assets = oldest if (oldest & still_trading).any() else candidates
     return usual_rows(market, calendar_assets, listed[oldest].max(), last)
 
 
-def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit | None, Sessions]]:
+def _decisions(
+    fits: _RollingFits, row: int, spans: Spans
+) -> Iterator[tuple[int, Fit | None, Sessions]]:
     """Each decision's row and fit, and the calendar of the latest fit that there is."""
     market = fits.market
     all_rows = np.arange(len(market.dates))
@@ -232,9 +236,11 @@ def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit |
     # If a market is closed on the last date of the fit, the first purchase comes before it.
     yield int(calendar.fitted[-1]), found[1], calendar
     while True:
-        if (close := _next_close(calendar, row, spans)) is not None:
+        if (close := _next_period_end(calendar, row, spans)) is not None:
             row, fit = close, fits.on(close)
-        elif next_fit := fits.first_of(_closes(all_rows[max(row, calendar.last) + 1 :], spans)):
+        elif next_fit := fits.first_of(
+            _period_ends(all_rows[max(row, calendar.last) + 1 :], spans)
+        ):
             row, fit = next_fit
         else:
             return
@@ -242,21 +248,23 @@ def _decisions(fits: _Fits, row: int, spans: Spans) -> Iterator[tuple[int, Fit |
         yield row, fit, calendar
 
 
-def _next_close(calendar: Sessions, row: int, spans: Spans) -> int | None:
+def _next_period_end(calendar: Sessions, row: int, spans: Spans) -> int | None:
     """The first tradable row from the next close of a week, month, quarter or year on."""
     for rows, tradable in calendar.ahead(row):
-        if len(closes := _closes(rows, spans)) and len(later := tradable[tradable >= closes[0]]):
+        if len(closes := _period_ends(rows, spans)) and len(
+            later := tradable[tradable >= closes[0]]
+        ):
             return int(later[0])
     return None
 
 
-def _traded(calendar: Sessions, row: int, lag: int) -> int | None:
+def _trade_row(calendar: Sessions, row: int, lag: int) -> int | None:
     """The row that is `lag` tradable ones after this."""
     if not lag:
         return row
     return next((int(rows[lag - 1]) for _, rows in calendar.ahead(row) if len(rows) >= lag), None)
 
 
-def _closes(rows: Rows, spans: Spans) -> Rows:
+def _period_ends(rows: Rows, spans: Spans) -> Rows:
     """The last of these rows in each span that has ended."""
     return rows[:-1][spans[rows[:-1]] != spans[rows[1:]]]

@@ -58,12 +58,14 @@ class Sessions:
 
     def _tradable(self, rows: Rows) -> Rows:
         """Without the holidays of daily data, when several assets lack a price they just had."""
-        silence = self.market.days_since_price[rows][:, self.assets]
-        if not silence.any() or not self._is_daily:
+        days_since_price = self.market.days_since_price[rows][:, self.assets]
+        if not days_since_price.any() or not self._is_daily:
             return rows
-        recently_priced = silence <= _MAX_WAIT_DAYS
+        recently_priced = days_since_price <= _MAX_WAIT_DAYS
         return rows[
-            ~is_closure((recently_priced & (silence > 0)).sum(axis=1), recently_priced.sum(axis=1))
+            ~is_closure(
+                (recently_priced & (days_since_price > 0)).sum(axis=1), recently_priced.sum(axis=1)
+            )
         ]
 
     @cached_property

@@ -15,6 +15,12 @@ from jaxclsim.market.calendar.frequency import (
 from jaxclsim.market.formatting import counted, day
 
 _WEEKEND, _LONGEST_CLOSURE = pd.Timedelta(days=2), pd.Timedelta(days=LONGEST_CLOSURE)
+# A rate stays in force for at least a month after its last date, as it is published late.
+_MIN_RATE_VALIDITY = pd.Timedelta(days=31)
+# The benchmark's last price is carried over a gap of up to so many periods.
+_MAX_CARRIED_PERIODS = 2
+# A series whose step is this many times the prices' is nearer to two of their periods than to one.
+_COARSER_FACTOR = 1.5
 
 
 def benchmark_growth(
@@ -33,7 +39,7 @@ def benchmark_growth(
             in_period[:-1], fresh[-1] or not ends_in_partial_period(dates)
         )
     # A gap is bridged, but the purchase and the final value need a price of their own.
-    bridged = (places >= 0) & (ages <= pd.Timedelta(days=2 * usual_step(dates)))
+    bridged = (places >= 0) & (ages <= pd.Timedelta(days=_MAX_CARRIED_PERIODS * usual_step(dates)))
     bridged[[0, -1]] = False
     if not (fresh | bridged).all():
         first_missing = (fresh | bridged).argmin()
@@ -86,7 +92,7 @@ def rates_by_period(
     if span := _own_span(series_dates):
         since = series_dates.to_period(span).start_time
     # A monthly or yearly series stays in force for one of its own steps after its last date.
-    step = max([pd.Timedelta(days=31), *series_dates.diff()[1:]])
+    step = max([_MIN_RATE_VALIDITY, *series_dates.diff()[1:]])
     if since[0] > closes[0] or series_dates[-1] + step < dates[-1]:
         raise InputError(
             f"The risk-free rates run from {day(series_dates[0])} to {day(series_dates[-1])}, but "
@@ -156,7 +162,7 @@ def _refuse_coarser(series_dates: pd.DatetimeIndex, dates: pd.DatetimeIndex, sub
     if len(near) < 2:
         return
     own, needed = period_name(near), period_name(dates)
-    if own not in ("day", needed) and usual_step(near) > 1.5 * usual_step(dates):
+    if own not in ("day", needed) and usual_step(near) > _COARSER_FACTOR * usual_step(dates):
         every = f"every {usual_step(near):.0f} days" if own == "period" else f"a {own}"
         raise InputError(
             f"{subject} {every}, but the prices have one a {needed}, and what happened in between "

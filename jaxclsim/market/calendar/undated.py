@@ -1,7 +1,7 @@
-"""Stand-in dates for the periods of a table without dates, so that one calendar serves all data.
+"""Placeholder dates for the periods of a table without dates, so that one calendar serves all data.
 
-Each length of period has its own centuries, which no real date is read into. A stand-in therefore
-tells its period's number wherever it turns up, and is turned back before a user sees it.
+Each length of period has its own centuries, which no real date is read into. A placeholder
+therefore gives its period's number, which replaces it before a user sees it.
 """
 
 from functools import cache
@@ -15,21 +15,21 @@ from jaxclsim.errors import InputError
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 # The first year, the year after the last, and the periods in a year.
-_ERAS = {
+_YEAR_RANGES = {
     "day": (2300, 3000, 252),
     "week": (3000, 4000, 52),
     "month": (4000, 6000, 12),
     "quarter": (6000, 7500, 4),
     "year": (7500, 9999, 1),
 }
-PERIODS = tuple(_ERAS)
+PERIODS = tuple(_YEAR_RANGES)
 # Period 1 opens the third year, which leaves room for a table that counts from 0.
 _LEAD_YEARS = 2
 
 
 @cache
 def _calendar(period: str) -> np.ndarray:
-    first, stop, count = _ERAS[period]
+    first, stop, count = _YEAR_RANGES[period]
     years = np.arange(str(first), str(stop), dtype="datetime64[Y]")
     days = years.astype("datetime64[D]")
     if period == "day":
@@ -44,7 +44,7 @@ def _calendar(period: str) -> np.ndarray:
 
 def placeholder_dates(numbers: Any, period: str) -> np.ndarray:
     """The days that stand for the periods with these numbers."""
-    calendar, lead = _calendar(period), _LEAD_YEARS * _ERAS[period][2] - 1
+    calendar, lead = _calendar(period), _LEAD_YEARS * _YEAR_RANGES[period][2] - 1
     numbers = np.asarray(numbers, np.int64)
     if (outside := (numbers < -1) | (numbers + lead >= len(calendar))).any():
         raise InputError(
@@ -55,29 +55,31 @@ def placeholder_dates(numbers: Any, period: str) -> np.ndarray:
 
 
 def period_of(date: Any) -> str | None:
-    """The length of period that a stand-in belongs to; None for a real date."""
+    """The length of period that a placeholder belongs to; None for a real date."""
     year = pd.Timestamp(date).year
-    return next((name for name, (first, stop, _) in _ERAS.items() if first <= year < stop), None)
+    return next(
+        (name for name, (first, stop, _) in _YEAR_RANGES.items() if first <= year < stop), None
+    )
 
 
 def numbered(dates: Any) -> Any:
-    """Stand-ins as an index of their periods' numbers. All else is left as it is."""
+    """Placeholder dates as an index of their periods' numbers. All else is left as it is."""
     if getattr(dates, "dtype", np.dtype(object)).kind != "M" or len(dates) == 0:
         return dates
     days = pd.DatetimeIndex(dates)
     if (period := period_of(days[0])) is None:
         return dates
     places = _calendar(period).searchsorted(days.to_numpy().astype("datetime64[D]"), "right")
-    return pd.Index(places - _LEAD_YEARS * _ERAS[period][2], name="period")
+    return pd.Index(places - _LEAD_YEARS * _YEAR_RANGES[period][2], name="period")
 
 
 def number(date: Any) -> int | None:
-    """The number of the period that a stand-in stands for; None for a real date."""
+    """The number of the period that a placeholder stands for; None for a real date."""
     return int(numbered(pd.DatetimeIndex([date]))[0]) if period_of(date) else None
 
 
 def with_numbers(table: Labelled) -> Labelled:
-    """A table by stand-ins as users see it: by number, with the length in `.attrs["period"]`."""
+    """The table as users see it: by period number, with the length in `.attrs["period"]`."""
     if period := period_of(table.index[0]):
         table = table.set_axis(numbered(table.index))
         table.attrs["period"] = period
@@ -104,12 +106,12 @@ def spans(dates: pd.DatetimeIndex, span: str) -> pd.Index:
     """
     if len(dates) == 0 or (period := period_of(dates[0])) is None:
         return dates.to_period(span)
-    in_a_year = {name[0].upper(): count for name, (_, _, count) in _ERAS.items()}
-    return (numbered(dates) - 1) // max(1, round(_ERAS[period][2] / in_a_year[span]))
+    in_a_year = {name[0].upper(): count for name, (_, _, count) in _YEAR_RANGES.items()}
+    return (numbered(dates) - 1) // max(1, round(_YEAR_RANGES[period][2] / in_a_year[span]))
 
 
 def parse_number(value: Any, key: str, last: bool = False, *, period: str) -> pd.Timestamp | None:
-    """The stand-in for a setting that names a period by its number."""
+    """The placeholder for a setting that names a period by its number."""
     if value is None:
         return None
     if not str(value).strip().isdecimal() or len(str(value)) > 7:

@@ -17,22 +17,23 @@ from jaxclsim.market.calendar.frequency import (
 )
 from jaxclsim.market.calendar.market import NEVER, Assets, Market, Rows, build_market
 from jaxclsim.market.calendar.sessions import Sessions
-from jaxclsim.market.formatting import counted, day, day_setting, listing
+from jaxclsim.market.formatting import LONG_LISTING, counted, day, day_setting, listing
 
-MIN_RETURNS = 2
+MIN_RETURNS = 2  # the fewest that have a variance
 # Ten trading days span the longest regular closures, such as the lunar new year.
 MAX_GAP_DAYS = 10
+# In weekly or monthly data such a closure takes at most two prices.
 MAX_GAP_PERIODS = 2
 # Weekly prices among daily ones lack 80% of the dates.
 MAX_MISSING_SHARE = 0.4
+# An asset whose first price comes within a long weekend of the start was only on holiday.
 OPENING_HOLIDAY = pd.Timedelta(days=4)
-_MAX_LISTED = 50
 
 _KEEP = ", with the setting that would keep each"
 _CAUSES = {
     "late": f"for being listed after the fit starts{_KEEP}",
     "ended": f"for prices that stop before the fit ends{_KEEP}",
-    "broken": f"for more than {{limit}} missing prices in a row{_KEEP}",
+    "interrupted": f"for more than {{limit}} missing prices in a row{_KEEP}",
     "sparse": f"for lacking more than {MAX_MISSING_SHARE:.0%} of the dates",
     "absent": "for having no price in the fit",
     "outside": "for not being members when the fit ends",
@@ -73,15 +74,15 @@ def fit_window(
 
 
 def select_window(market: Market) -> Window:
-    """The fit from `data.start` to before `data.split`. No later row has a say in it."""
+    """The fit from `data.start` to before `data.split`. It depends on no later row."""
     notes: list[str] = []
     left_out: dict[str, list[str]] = {cause: [] for cause in _CAUSES}
-    assets, first, last = _span(market, left_out, notes)
+    assets, first, last = _assets_and_span(market, left_out, notes)
     limit = MAX_GAP_DAYS
     if assets.any():
         assets, limit = _without_gaps(market, assets, first, last, left_out)
     reasons = [
-        f"Left out {_CAUSES[cause].format(limit=limit)}: {listing(names, _MAX_LISTED)}."
+        f"Left out {_CAUSES[cause].format(limit=limit)}: {listing(names, LONG_LISTING)}."
         for cause, names in left_out.items()
         if names
     ]
@@ -91,7 +92,9 @@ def select_window(market: Market) -> Window:
             f"{day(market.dates[first])} to {day(market.dates[last])}, and a portfolio needs two. "
             f"{' '.join(reasons)} Choose other dates with data.start and data.end."
         )
-    fit = Fit(shared_rows(market, assets, _opening(market, assets, last, notes), last), assets)
+    fit = Fit(
+        shared_rows(market, assets, _first_shared_row(market, assets, last, notes), last), assets
+    )
     _check_length(market, len(fit.rows))
     remedy = "Each return counts alike in it, so choose one spacing with data.start or data.end."
     notes += reasons + gap_notes(market, fit)
@@ -99,7 +102,7 @@ def select_window(market: Market) -> Window:
     if not market.is_compounded:
         outcome = "The move across a hole counts as one period's. Fill it, or move data.start."
         notes += hole_notes(market.dates[fit.rows], "the fit", outcome)
-    later = None if market.split is None else _later(market, fit)
+    later = None if market.split is None else _out_of_sample(market, fit)
     if later is not None:
         notes += spacing_notes(
             later.index, "the time out of sample", "Annual figures allow for it."
@@ -172,7 +175,7 @@ def first_price_rows(market: Market, last: int) -> Rows:
     return np.where(market.days_since_price[first] <= days, first, listed)
 
 
-def _span(
+def _assets_and_span(
     market: Market, left_out: dict[str, list[str]], notes: list[str]
 ) -> tuple[Assets, int, int]:
     """The first and last row of the fit, and the assets that are there at both."""
@@ -184,43 +187,50 @@ def _span(
         first_price_rows(market, stop - 1),
         stop - 1 - market.quoted[:stop][::-1].argmax(axis=0),
     )
-    pool = present & members_before(market, stop)
+    candidates = present & members_before(market, stop)
     left_out["absent"] += list(market.assets[~present])
-    left_out["outside"] += list(market.assets[present & ~pool])
-    if not pool.any():
-        return pool, first, stop - 1
+    left_out["outside"] += list(market.assets[present & ~candidates])
+    if not candidates.any():
+        return candidates, first, stop - 1
 
     def stopped(last: int) -> Assets:
-        return have_stopped(market, usual_rows(market, pool, first, last))
+        return have_stopped(market, usual_rows(market, candidates, first, last))
 
-    def begins(assets: Assets) -> int:
+    def start_row(assets: Assets) -> int:
         rows = np.sort(listed[assets])
         enough = rows[min(max(1, (len(rows) - 1) // 2), len(rows) - 1)]
         return int(enough if market.start is None else rows[0] if on_time[assets].any() else first)
 
     on_time = dates[listed] <= dates[first] + OPENING_HOLIDAY
-    last = int(ends[pool].max())
+    last = int(ends[candidates].max())
     if market.split is None and market.end is None:
         # A lone survivor, or a few latecomers, do not end the fit for all the others.
-        early, alive = pool & (listed <= begins(pool)), pool & ~stopped(last)
-        if (early & alive).sum() < 2 <= early.sum() and alive.sum() < early.sum():
-            last = int(np.sort(ends[early])[-2 if (early & alive).any() else -1])
+        early, still_trading = (
+            candidates & (listed <= start_row(candidates)),
+            candidates & ~stopped(last),
+        )
+        if (early & still_trading).sum() < 2 <= early.sum() and still_trading.sum() < early.sum():
+            last = int(np.sort(ends[early])[-2 if (early & still_trading).any() else -1])
             notes.append(
                 f"The fit ends on {day(dates[last])}, as too few assets have prices after that."
             )
-    alive = pool & (listed <= last) & ~stopped(last)
-    first = begins(alive if alive.any() else pool)
-    slack = OPENING_HOLIDAY if first == listed[alive | ~alive.any()].min() else pd.Timedelta(0)
-    late = pool & (dates[listed] > dates[first] + slack)
-    for place in np.flatnonzero(pool & (late | ~alive)):
-        ended = not alive[place] and listed[place] <= last
+    still_trading = candidates & (listed <= last) & ~stopped(last)
+    first = start_row(still_trading if still_trading.any() else candidates)
+    slack = (
+        OPENING_HOLIDAY
+        if first == listed[still_trading | ~still_trading.any()].min()
+        else pd.Timedelta(0)
+    )
+    late = candidates & (dates[listed] > dates[first] + slack)
+    for place in np.flatnonzero(candidates & (late | ~still_trading)):
+        ended = not still_trading[place] and listed[place] <= last
         # The day of a total loss has a price, but none that a fit can end on.
         end = ends[place] - (market.days_since_price[ends[place], place] == NEVER)
         key, row = ("end", end) if ended else ("start", listed[place])
         left_out["ended" if ended else "late"].append(
             f"{market.assets[place]} (data.{key}={day_setting(dates[row])})"
         )
-    return alive & ~late, first, last
+    return still_trading & ~late, first, last
 
 
 def members_before(market: Market, stop: int) -> Assets:
@@ -242,16 +252,18 @@ def _without_gaps(
     # A gap counts once it has closed: one that is still open is judged by `have_stopped`.
     missing = steps - np.maximum.accumulate(np.where(quoted, steps, -1))
     resumes = quoted[1:] & (missing[:-1] > limit)
-    broken = assets & resumes.any(axis=0)
-    sparse = assets & ~broken & (quoted.mean(axis=0) < 1 - MAX_MISSING_SHARE)
-    for place in np.flatnonzero(broken):
+    interrupted = assets & resumes.any(axis=0)
+    sparse = assets & ~interrupted & (quoted.mean(axis=0) < 1 - MAX_MISSING_SHARE)
+    for place in np.flatnonzero(interrupted):
         resumed = market.dates[rows[1:][resumes[:, place]][-1]]
-        left_out["broken"].append(f"{market.assets[place]} (data.start={day_setting(resumed)})")
+        left_out["interrupted"].append(
+            f"{market.assets[place]} (data.start={day_setting(resumed)})"
+        )
     left_out["sparse"] += list(market.assets[sparse])
-    return assets & ~broken & ~sparse, limit
+    return assets & ~interrupted & ~sparse, limit
 
 
-def _opening(market: Market, assets: Assets, last: int, notes: list[str]) -> int:
+def _first_shared_row(market: Market, assets: Assets, last: int, notes: list[str]) -> int:
     """The first row on which all of the assets have a price."""
     listed, dates, first = first_price_rows(market, last), market.dates, market.first_row
     opening = int(listed[assets].max())
@@ -268,7 +280,7 @@ def _opening(market: Market, assets: Assets, last: int, notes: list[str]) -> int
     return opening
 
 
-def _later(market: Market, fit: Fit) -> pd.DataFrame:
+def _out_of_sample(market: Market, fit: Fit) -> pd.DataFrame:
     rows = Sessions(market, *fit).open_rows(fit.rows[-1] + 1, len(market.dates))
     if not (market.dates[rows] >= market.split).any():
         raise InputError(

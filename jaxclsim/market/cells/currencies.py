@@ -56,16 +56,12 @@ def several_currencies(stated: Mapping[str, str], assets: Iterable[str]) -> str 
     for asset in dict.fromkeys(assets):
         if asset in stated:
             assets_by_currency.setdefault(stated[asset], []).append(asset)
-    if (
-        sum(
-            not set(_SHARED_SIGNS.get(name, ())) & set(assets_by_currency)
-            for name in assets_by_currency
-        )
-        < 2
-    ):
+    names = set(assets_by_currency)
+    distinct = [name for name in names if names.isdisjoint(_SHARED_SIGNS.get(name, ()))]
+    if len(distinct) < 2:
         return None
-    each = "; ".join(f"{listing(names, 3)} in {name}" for name, names in assets_by_currency.items())
-    pence = " (GBp is pence, and GBP pounds)" if {"GBp", "GBP"} <= set(assets_by_currency) else ""
+    each = "; ".join(f"{listing(own, 3)} in {name}" for name, own in assets_by_currency.items())
+    pence = " (GBp is pence, and GBP pounds)" if {"GBp", "GBP"} <= names else ""
     return f"The prices are in several currencies{pence}: {each}."
 
 

@@ -54,16 +54,23 @@ _NUMERIC = re.compile(r"(\d{1,4})\s?([-/. ])\s?(\d\d?)\s?\2\s?(\d{1,4})\.?")
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
 _COUNT = re.compile(r"-?\d{1,19}(\.0+)?|-?\d(\.\d+)?e\+?\d\d?")
 _EXCEL_EPOCHS = (datetime.date(1899, 12, 30), datetime.date(1904, 1, 1))
-_UNIX_UNITS = (1, 1e3, 1e6, 1e9)
-_LAST_UNIX = 5e9
+_UNIX_UNITS = (1, 1e3, 1e6, 1e9)  # seconds to nanoseconds
+# Seconds from 1970 to 1973 and to 2128. Smaller numbers could be dates such as 20240131.
+_FIRST_UNIX, _LAST_UNIX = 1e8, 5e9
+# Spreadsheet serial numbers from 1927 to 2119. Smaller numbers are years or count periods.
+_FIRST_SERIAL, _LAST_SERIAL = 10_000, 80_000
+# A day has 23 hours when the clocks go forward.
+_SHORTEST_DAY_HOURS = 23
+# From 1/1/1 to a date that is written out with its weekday, time and zone.
+_SHORTEST_DATE, _LONGEST_DATE = 5, 70
 _UNIX_EPOCH = datetime.date(1970, 1, 1)
-_MINGUO_ERA = 1911
+_MINGUO_ERA = 1911  # Taiwan counts its years from here
 
 
 class ParsedDate(NamedTuple):
-    """`parts` are (year, month, day), where day 0 is the month's end; under 'open' as written.
+    """`parts` are (year, month, day), where day 0 is the month's end; if 'ambiguous', as written.
 
-    The kinds: 'day', 'month' and 'year' are certain; 'open' is three numbers such as 01/02/03;
+    The kinds: 'day', 'month' and 'year' are certain; 'ambiguous' is three numbers such as 01/02/03;
     'serial' and 'unix' are counts of days or seconds.
     """
 
@@ -88,7 +95,7 @@ def parse_date(cell: str) -> ParsedDate | None:
     """The parts of a date that no price could be mistaken for. They need not be a real day."""
     if match := _ISO.fullmatch(cell):  # by far the most common, and it needs no cleaning
         return _from_numbers(match[1], match[2], match[3], "-")
-    if not 5 <= len(cell) <= 70 or _NUMBER.fullmatch(cell):
+    if not _SHORTEST_DATE <= len(cell) <= _LONGEST_DATE or _NUMBER.fullmatch(cell):
         return None
     text = fold(unicodedata.normalize("NFKC", cell)).strip("='\"#* ")
     text = _ZONE.sub("", _TIME.sub("", re.sub("[\u2010-\u2015\u2212]", "-", text)))
@@ -144,7 +151,7 @@ def parse_numeric_dates(cells: Sequence[str], from_1904: bool = False) -> list[P
     # Near 1970 a Unix time is as small as any other number, but it still moves in whole hours.
     for unit in _UNIX_UNITS[::-1] if len(steps) > 1 else ():
         hours = steps / unit / 3600
-        if np.median(hours) >= 23 and (hours % 1 == 0).mean() > 0.5:
+        if np.median(hours) >= _SHORTEST_DAY_HOURS and (hours % 1 == 0).mean() > 0.5:
             return [_unix(count / unit) for count in counts]
     return [_from_count(cell, _EXCEL_EPOCHS[from_1904]) for cell in cells]
 
@@ -172,9 +179,9 @@ def _from_count(cell: str, epoch: datetime.date) -> ParsedDate | None:
     if len(digits) == 6 or (len(digits) in (7, 8) and digits[-4:-2] in ("19", "20")):
         digits = digits.zfill(6 if len(digits) == 6 else 8)
         return ParsedDate("ambiguous", (int(digits[:2]), int(digits[2:4]), int(digits[4:])))
-    if 10_000 <= value < 80_000:
+    if _FIRST_SERIAL <= value < _LAST_SERIAL:
         return _from_date("serial", epoch + datetime.timedelta(days=int(value + 1e-6)))
-    units = [unit for unit in _UNIX_UNITS if 1e8 <= value / unit < _LAST_UNIX]
+    units = [unit for unit in _UNIX_UNITS if _FIRST_UNIX <= value / unit < _LAST_UNIX]
     return _unix(value / units[0]) if units else None
 
 

@@ -1,4 +1,4 @@
-"""A column of date shapes to dates, under one order of day, month and year."""
+"""A column of parsed cells to dates, under one order of day, month and year."""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -20,6 +20,12 @@ _KIND_NOTES = {
     "unix": "The dates were read as Unix times, and are days in UTC.",
 }
 _MONTHS_A_YEAR = 12
+# Years outside these are mistakes. Placeholder dates lie beyond them.
+_FIRST_YEAR, _END_YEAR = 1600, 2200
+# A holiday makes a step up to this many usual ones long; swapping day and month makes longer ones.
+_MAX_REGULAR_STEP = 6
+# Steps above the first many days are yearly, and a step above the second skips a year.
+_YEARLY_STEP, _SKIPPED_YEAR = 360, 400
 _DAY = np.timedelta64(1, "D")
 
 
@@ -29,7 +35,7 @@ def resolve_dates(
     describe: Callable[[int], str],
     notes: list[str],
 ) -> np.ndarray:
-    """The date of each distinct cell. `cite(i)` gives the place and the text of cell i."""
+    """The date of each distinct cell. `describe(i)` gives the place and the text of cell i."""
     parts = np.array([cell.parts for cell in parsed], dtype=np.int64)
     kinds = np.array([cell.kind for cell in parsed])
     ambiguous = kinds == "ambiguous"
@@ -79,7 +85,9 @@ def _dates(parts: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     dayless = np.isin(kinds, ("month", "year"))
     dates = np.where(dayless, end, start.astype("datetime64[D]") + (day_of_month - 1) * _DAY)
     real = (month >= 1) & (month <= 12) & (dayless | (day_of_month >= 1)) & (dates <= end)
-    return np.where(real & (year >= 1600) & (year < 2200), dates, np.datetime64("NaT", "D"))
+    return np.where(
+        real & (year >= _FIRST_YEAR) & (year < _END_YEAR), dates, np.datetime64("NaT", "D")
+    )
 
 
 def _plausible_orders(readings: dict[str, np.ndarray]) -> list[str]:
@@ -106,9 +114,9 @@ def _regularity(dates: np.ndarray) -> float:
         return 1.0
     usual = np.median(steps)
     # Days taken for years give years with the weekends missing.
-    if usual > 360 and steps.max() > 400:
+    if usual > _YEARLY_STEP and steps.max() > _SKIPPED_YEAR:
         return 0.0
-    return float(steps[steps <= 6 * usual].sum() / steps.sum())
+    return float(steps[steps <= _MAX_REGULAR_STEP * usual].sum() / steps.sum())
 
 
 def _check_years_are_not_days(
@@ -116,7 +124,7 @@ def _check_years_are_not_days(
 ) -> None:
     """Jan-05 is a month, but a spreadsheet also writes the fifth of January so."""
     steps = np.abs(np.diff(dates[short]).astype(int))
-    if len(steps) and np.median(steps) > 360 and steps.max() > 366:
+    if len(steps) and np.median(steps) > _YEARLY_STEP and steps.max() > 366:
         raise InputError(
             f"{describe(int(short.argmax()))} has a day and a month but no year. "
             "Save the dates in full, as 2024-01-31."

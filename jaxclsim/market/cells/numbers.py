@@ -24,7 +24,9 @@ _CURRENCY = (
 _MULTIPLES = {"k": 1e3, "m": 1e6, "b": 1e9}
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
+# Parsing makes several copies of the text, so a large table is parsed in blocks of this size.
 _BLOCK_CELLS = 2**18
+# This many cells nearly always show the decimal mark. If they do not, all are looked at.
 _SAMPLE_CELLS = 2_000
 
 

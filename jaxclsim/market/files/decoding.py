@@ -34,7 +34,11 @@ _FOREIGN_WORD = re.compile(r"[^\W\d_]*[^\x00-\x7f]+(?:[^\W\d_]|[^\x00-\x7f])*")
 _WESTERN_SIGNS = set("€£¥¢°®™©–—‘’“”•·\xa0")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060]")
-_SAMPLE_BYTES = 2**16
+# Samples keep the guess quick in a large file: so many bytes, and so many lines, cells or letters.
+_SAMPLE_BYTES, _SAMPLE_ITEMS = 2**16, 2000
+# A file is UTF-8 with a fault if at most one in so many of its non-ASCII characters is invalid.
+# In another encoding nearly all are.
+_CHARACTERS_PER_FAULT = 5
 
 
 def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
@@ -68,7 +72,8 @@ def _check_text(text: str, name: str) -> None:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    head = data[:2000]
+    """ASCII text in UTF-16 has a zero in every other byte, and hardly any in between."""
+    head = data[:_SAMPLE_ITEMS]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -86,7 +91,7 @@ def _decode_legacy(data: bytes, name: str, notes: list[str]) -> str:
         for cell in re.split(rb"[,;\t]", line)
         if not cell.isascii()
     )
-    sample = b"\n".join(list(cells)[:2000])
+    sample = b"\n".join(list(cells)[:_SAMPLE_ITEMS])
     for codec in _ranked_code_pages(sample):
         try:
             text = data.decode(codec)
@@ -104,9 +109,10 @@ def _decode_legacy(data: bytes, name: str, notes: list[str]) -> str:
 def _check_not_mixed(data: bytes, name: str) -> None:
     """Any code page would garble the part of the file that is UTF-8."""
     lines = [(n, line) for n, line in enumerate(data.splitlines(), 1) if not line.isascii()]
-    texts = [(n, line.decode("utf-8", "replace")) for n, line in lines[:2000]]
+    texts = [(n, line.decode("utf-8", "replace")) for n, line in lines[:_SAMPLE_ITEMS]]
     broken = sum(text.count("\ufffd") for _, text in texts)
-    if sum(not sign.isascii() for _, text in texts for sign in text[:2000]) > 5 * broken > 0:
+    non_ascii = sum(not sign.isascii() for _, text in texts for sign in text[:_SAMPLE_ITEMS])
+    if non_ascii > _CHARACTERS_PER_FAULT * broken > 0:
         line = next(n for n, text in texts if "\ufffd" in text)
         raise InputError(
             f"{name}, line {line} has a character that is not UTF-8, as the rest of the file is. "

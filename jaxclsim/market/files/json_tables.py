@@ -14,6 +14,7 @@ from jaxclsim.market.files.frames import cell_array, cells_grid, frame_grid
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.files.size_limits import check_cells
 
+# Enough keys or records to tell how a table is oriented, without a pass over all of them.
 _SAMPLE_MEMBERS = 50
 # Lines of comment, and the fence of a README. No string of JSON spans lines, so none is touched.
 _NOT_JSON = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)

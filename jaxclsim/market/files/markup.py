@@ -8,7 +8,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.files.frames import cell_array, cells_grid
 from jaxclsim.market.files.grid import Grid
 
-_MAX_SPAN = 2**14
+_MAX_SPAN = 2**14  # the columns of an Excel sheet
 
 
 class _Tables(HTMLParser):

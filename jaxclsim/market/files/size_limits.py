@@ -2,6 +2,7 @@
 
 from jaxclsim.errors import InputError
 
+# Far above any real table of prices, so they stop only a wrong path or a damaged file.
 MAX_BYTES = 4 * 2**30
 MAX_CELLS = 250_000_000
 MAX_FILES = 100_000

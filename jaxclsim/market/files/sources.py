@@ -35,7 +35,7 @@ _UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _PARTITION = re.compile(r"(\w[\w ]*)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _UNPACK_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
-_CHUNK = 2**24
+_CHUNK_BYTES = 2**24  # read between two checks of the size
 
 
 class File(NamedTuple):
@@ -170,7 +170,7 @@ def _stem(path: PurePath) -> str:
 def _read_all(stream: io.BufferedIOBase, name: str, packed: int | None = None) -> bytes:
     """Read in chunks, since neither a pipe nor compressed data declares a size to trust."""
     buffer = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(_CHUNK_BYTES):
         buffer.write(chunk)
         if packed is None:
             size_limits.check_bytes(buffer.tell(), name)

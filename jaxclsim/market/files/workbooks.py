@@ -16,7 +16,10 @@ from jaxclsim.market.files.size_limits import MAX_CELLS, check_cells
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _VALUE = re.compile(rb'\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>\s*<(?:\w+:)?(?:v|is|f)\b')
-_CHUNK = 2**22
+# A sheet's XML is searched in chunks, which overlap by more than the length of a cell's tag.
+_CHUNK_BYTES, _OVERLAP_BYTES = 2**22, 256
+# A sheet declares its extent at the top.
+_HEAD_BYTES = 4096
 # How each format says that its days count from 1904: an attribute in xlsx and ods, the lowest bit
 # of the record BrtWbProp in xlsb, and the record Date1904 before CalcPrecision in xls.
 _FROM_1904 = {
@@ -64,7 +67,7 @@ def workbook_grids(
 def _counts_from_1904(archive: zipfile.ZipFile) -> bool:
     for member in _FROM_1904.keys() & archive.namelist():
         with archive.open(member) as part:
-            if re.search(_FROM_1904[member], part.read(_CHUNK)):
+            if re.search(_FROM_1904[member], part.read(_CHUNK_BYTES)):
                 return True
     return False
 
@@ -85,8 +88,8 @@ def _check_extents(archive: zipfile.ZipFile, names: dict[str, str]) -> None:
 
 def _extent(stream: IO[bytes]) -> tuple[int, int]:
     """Rows and columns. The declared ones take in cells that are only formatted."""
-    text = stream.read(_CHUNK)
-    declared = _EXTENT.search(text[:4096])
+    text = stream.read(_CHUNK_BYTES)
+    declared = _EXTENT.search(text[:_HEAD_BYTES])
     if declared and int(declared[2]) * _column_number(declared[1]) <= MAX_CELLS:
         return int(declared[2]), _column_number(declared[1])
     height = width = 0
@@ -94,8 +97,8 @@ def _extent(stream: IO[bytes]) -> tuple[int, int]:
         if found := _VALUE.findall(text):
             height = max(height, int(found[-1][1]))
             width = max(width, *map(_column_number, {letters for letters, _ in found}))
-        more = stream.read(_CHUNK)
-        text = more and text[-256:] + more
+        more = stream.read(_CHUNK_BYTES)
+        text = more and text[-_OVERLAP_BYTES:] + more
     return height, width
 
 

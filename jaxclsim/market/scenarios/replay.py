@@ -12,7 +12,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.calendar import undated
 from jaxclsim.market.calendar.market import Assets, Market, Rows, parse_day
 from jaxclsim.market.calendar.window import gap_limit, shared_rows
-from jaxclsim.market.formatting import counted, day, listing
+from jaxclsim.market.formatting import LONG_LISTING, counted, day, listing
 
 
 def replay_returns(
@@ -72,10 +72,10 @@ def _returns(
         returns = np.where(unlisted, average, returns)
         notes.append(
             f"{key}: until they are listed, these earn the mean return of the other assets: "
-            f"{listing(names[late], 50)}."
+            f"{listing(names[late], LONG_LISTING)}."
         )
     stale = ~market.quoted[rows][:, assets] & np.maximum.accumulate(market.quoted)[rows][:, assets]
     if stale.any():
-        gaps = listing(names[stale.any(axis=0)], 50)
+        gaps = listing(names[stale.any(axis=0)], LONG_LISTING)
         notes.append(f"{key}: these keep their last price on dates when they have none: {gaps}.")
     return returns

@@ -1,4 +1,4 @@
-"""Prices that deserve a second look. They are asked about, and never changed."""
+"""Warnings about prices that may be wrong. The prices themselves are never changed."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,18 +14,30 @@ from jaxclsim.market.vocabulary import normalize_name
 
 # A factor of 100 or 1,000 is far more often a slip or a change of unit.
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
-# Sizes of moves are logarithms; _UNUSUAL is a multiple of the asset's median move.
+# Log returns that are looked at: a fall beyond 30% takes in a 3-for-2 split, and a rise beyond 80%
+# a 1-for-2 reverse split. A move by a factor of 4 is reported even if it fits no split.
 _LARGE_FALL, _LARGE_RISE, _EXTREME_MOVE = np.log([0.7, 1.8, 4.0])
+# The price also moves on the day of a split, by up to this log return.
 _SPLIT_TOLERANCE = 0.06
-_UNUSUAL = 8
+# A move is unusual for an asset at this multiple of its median move.
+_UNUSUAL_MULTIPLE = 8
+# A crash can take a third off a price too, so a 3-for-2 split needs stronger evidence: a closer
+# fit, a calmer asset, and no more than a quarter of the assets down by 5% that day.
+_THREE_FOR_TWO_TOLERANCE, _THREE_FOR_TWO_MULTIPLE = _SPLIT_TOLERANCE / 3, 4 * _UNUSUAL_MULTIPLE
+_CRASH_SHARE, _CRASH_GROWTH = 0.25, 0.95
+# An asset with more large moves than this is simply volatile, and the rest are not looked at.
 _MAX_JUMPS = 20
+# A traded price does not stand still for a month of days.
 _FLAT_ROWS = 20
 # A bad quote is undone within so many prices, but for this share of its size.
 _QUOTE_ROWS, _QUOTE_RESIDUAL = 3, 0.15
-# Twins are sought by their first or last returns, which differ only as rounded prices make them.
+# Duplicates are found by so many first or last returns, which differ only through rounded prices:
+# each by at most the tolerance, and over the whole history by at most this share of their size.
 _DUPLICATE_ROWS, _DUPLICATE_TOLERANCE, _DUPLICATE_NOISE = 12, 2e-3, 0.02
 # An asset's whole history is compared with that of so many others, whose ends are nearest to its.
 _DUPLICATE_CANDIDATES = 2
+# Larger log returns are shown as this one, so that their exponential stays finite.
+_MAX_SHOWN_MOVE = 50
 
 _REAL = " If it is real, say so with data.real_moves=[{example}]."
 _SPLIT = (
@@ -59,11 +71,11 @@ def check_real_moves(
     if real_moves is not None and benchmark is not None and benchmark.name not in prices:
         prices = prices.join(benchmark, how="outer")
     listed = isinstance(real_moves, Iterable) and not isinstance(real_moves, str)
-    spelt, checked = {normalize_name(asset): asset for asset in prices.columns}, []
+    spellings, checked = {normalize_name(asset): asset for asset in prices.columns}, []
     for entry in map(str, real_moves if listed else [] if real_moves is None else [real_moves]):
-        match = None if normalize_name(entry) in spelt else _ASSET_AND_DATE.fullmatch(entry)
+        match = None if normalize_name(entry) in spellings else _ASSET_AND_DATE.fullmatch(entry)
         name = match[1] if match else entry
-        asset = name if name in prices else spelt.get(normalize_name(name))
+        asset = name if name in prices else spellings.get(normalize_name(name))
         if asset is None:
             raise InputError(
                 f"data.real_moves has {entry!r}, which names no asset of the prices. Write an "
@@ -81,7 +93,7 @@ def check_real_moves(
 def price_warnings(prices: pd.DataFrame, real: Iterable[str] = ()) -> list[str]:
     """Notes on likely splits, bad quotes, prices that stand still and assets that come twice.
 
-    `real` is from `check_real_moves`: those moves, or all of those assets, are not asked about.
+    `real` is from `check_real_moves`: those moves, or all of those assets, get no warning.
     """
     values, dates, real = prices.to_numpy(), prices.index, set(real)
     found: dict[str, list[str]] = {warning: [] for warning in _WARNINGS}
@@ -121,11 +133,11 @@ def price_warnings(prices: pd.DataFrame, real: Iterable[str] = ()) -> list[str]:
 
 
 def _describe_move(move: float, warning: str) -> str:
-    factor = float(f"{np.exp(min(abs(move), 50)):.2g}")
+    factor = float(f"{np.exp(min(abs(move), _MAX_SHOWN_MOVE)):.2g}")
     if warning == _JUMP and factor > _SPLITS[-1]:
         return f"{'up' if move > 0 else 'down'} about {factor:,g} times"
     if warning != _QUOTE:
-        return f"{np.expm1(min(move, 50)):+.0%}"
+        return f"{np.expm1(min(move, _MAX_SHOWN_MOVE)):+.0%}"
     return f"about {factor:,g} times too {'high' if move > 0 else 'low'}, and then back"
 
 
@@ -142,19 +154,19 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, values: np.ndarray) -> Iterator[
             continue
         later = slice(step + 1, step + 1 + _QUOTE_ROWS)
         back = np.abs(moves[later] + moves[step]) < _QUOTE_RESIDUAL * sizes[step]
-        if back.any() and sizes[step] > max(_LARGE_RISE, _UNUSUAL * usual):
+        if back.any() and sizes[step] > max(_LARGE_RISE, _UNUSUAL_MULTIPLE * usual):
             undone = step + 1 + back.argmax()
             yield step, _QUOTE
             continue
         distance = np.abs(np.log(_SPLITS) - sizes[step])
         if distance.argmin() > 0:
-            split = distance.min() < _SPLIT_TOLERANCE and sizes[step] > _UNUSUAL * usual
+            split = distance.min() < _SPLIT_TOLERANCE and sizes[step] > _UNUSUAL_MULTIPLE * usual
         else:
-            # A crash can take a third off a price too, so 3-for-2 needs stronger evidence.
-            fallen = (values[rows[step + 1]] < 0.95 * values[rows[step]]).sum()
-            alone = fallen <= max(1, values.shape[1] / 4)
+            fallen = (values[rows[step + 1]] < _CRASH_GROWTH * values[rows[step]]).sum()
             split = (
-                alone and distance[0] < _SPLIT_TOLERANCE / 3 and sizes[step] > 4 * _UNUSUAL * usual
+                fallen <= max(1, _CRASH_SHARE * values.shape[1])
+                and distance[0] < _THREE_FOR_TWO_TOLERANCE
+                and sizes[step] > _THREE_FOR_TWO_MULTIPLE * usual
             )
         if split or sizes[step] > _EXTREME_MOVE:
             yield step, _SPLIT if split else _JUMP

@@ -1,4 +1,4 @@
-"""The pieces from several files, sheets or panels as one table."""
+"""The fragments from several files, sheets or panels as one table."""
 
 from collections import defaultdict
 
@@ -8,16 +8,16 @@ import pandas as pd
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.frequency import SPANS, period_name
 from jaxclsim.market.files.size_limits import check_cells
-from jaxclsim.market.formatting import counted, day, listing
+from jaxclsim.market.formatting import LONG_LISTING, counted, day, listing
 from jaxclsim.market.tables.layout import Fragment
 
 
 def join(fragments: list[Fragment], notes: list[str]) -> pd.DataFrame:
-    """Every date of every piece. An asset may continue in another piece, but not overlap itself."""
+    """Every date of every fragment. An asset may continue in another, but not overlap itself."""
     if len(fragments) == 1:
         return fragments[0].values
     dates = pd.DatetimeIndex(
-        np.unique(np.concatenate([p.values.index for p in fragments])), name="date"
+        np.unique(np.concatenate([each.values.index for each in fragments])), name="date"
     )
     fragments_by_asset: dict[str, list[Fragment]] = defaultdict(list)
     for fragment in fragments:
@@ -87,7 +87,9 @@ def drop_empty(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame
     if not assets.any():
         raise InputError(f"{name} has dates but no values. Check that the export finished.")
     if not assets.all():
-        notes.append(f"Left out for having no values: {listing(frame.columns[~assets], 50)}.")
+        notes.append(
+            f"Left out for having no values: {listing(frame.columns[~assets], LONG_LISTING)}."
+        )
     if not dates.all():
         empty = frame.index[~dates]
         notes.append(

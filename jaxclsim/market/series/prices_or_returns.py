@@ -11,22 +11,39 @@ from jaxclsim.market.calendar.frequency import period_before
 from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.formatting import listing
 
-# Yearly volatility when the numbers are taken as fractions. Between the first two lie both
-# fractions of a wild asset and percents of a calm one.
+# Annual volatility when the numbers are taken as fractions. Between these two lie both fractions
+# of a volatile asset and percents of a calm one.
 _SURELY_FRACTIONS, _SURELY_PERCENT = 1.0, 3.0
+# No market's annual volatility lies outside these.
 _MAX_VOLATILITY, _MIN_VOLATILITY = 5.0, 0.005
+# Even in a long rally, at least this share of returns are losses.
 _NEGATIVE_SHARE = 0.15
+# A single negative number marks returns only among numbers smaller than this. Else it is a typo.
+_SMALL_RETURN = 0.2
+# Prices have an autocorrelation near 1, and returns near 0.
+_PRICE_AUTOCORRELATION, _RETURN_AUTOCORRELATION = 0.8, 0.4
+# With fewer rows the autocorrelation is too noisy to go by.
 _ENOUGH_ROWS = 20
+# Two years of days are enough to tell growth factors from prices.
 _SAMPLE_ROWS = 500
+# Growth factors, 1 + return, have a mean within this of 1.
+_GROWTH_FACTOR_TOLERANCE = 0.05
+# Returns vary by more than this share of their size; prices over a short time do not.
+_MAX_PRICE_VARIATION = 0.25
+# Returns do not stay above these sizes, as fractions and in percent.
+_MAX_MEAN_FRACTION, _MAX_MEAN_PERCENT = 0.5, 2
+# Beside columns of returns, the largest relative size of one with few losses: a rate on cash, which
+# is autocorrelated, or the returns of an asset that happened to rise.
+_MAX_RATE_SIZE, _MAX_RETURN_SIZE = 0.5, 3
 
 
 class _ColumnStatistics(NamedTuple):
-    """Per column: whether it swings around zero, follows its last value, and its typical size."""
+    """Per column: whether it swings around zero as returns do, and its moments."""
 
     around_zero: np.ndarray
-    persistence: np.ndarray
-    level: np.ndarray
-    deviation: np.ndarray
+    autocorrelation: np.ndarray
+    level: np.ndarray  # the mean absolute value
+    standard_deviation: np.ndarray
     counts: np.ndarray
 
 
@@ -34,16 +51,20 @@ def _column_statistics(values: np.ndarray) -> _ColumnStatistics:
     values = np.where(np.isfinite(values), values, np.nan)
     counts, negatives = (~np.isnan(values)).sum(axis=0), (values < 0).sum(axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        deviation = np.nanstd(values, axis=0)
-        # Half the mean squared step over the variance is 1 for noise and near 0 for a walk.
-        persistence = 1 - np.nanmean(np.diff(values, axis=0) ** 2, axis=0) / (2 * deviation**2)
+        standard_deviation = np.nanstd(values, axis=0)
+        # Half the mean squared step over the variance is 1 for noise and near 0 for a random walk.
+        autocorrelation = 1 - np.nanmean(np.diff(values, axis=0) ** 2, axis=0) / (
+            2 * standard_deviation**2
+        )
         level = np.nanmean(np.abs(values), axis=0)
-        near_zero = np.abs(np.nanmean(values, axis=0)) < deviation
+        near_zero = np.abs(np.nanmean(values, axis=0)) < standard_deviation
     around_zero = (
-        near_zero & (negatives >= _NEGATIVE_SHARE * counts) & ((negatives > 1) | (level < 0.2))
+        near_zero
+        & (negatives >= _NEGATIVE_SHARE * counts)
+        & ((negatives > 1) | (level < _SMALL_RETURN))
     )
-    around_zero &= ~((persistence > 0.8) & (counts >= _ENOUGH_ROWS))
-    return _ColumnStatistics(around_zero, persistence, level, deviation, counts)
+    around_zero &= ~((autocorrelation > _PRICE_AUTOCORRELATION) & (counts >= _ENOUGH_ROWS))
+    return _ColumnStatistics(around_zero, autocorrelation, level, standard_deviation, counts)
 
 
 def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str) -> str:
@@ -67,7 +88,9 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
     if (
         kind == "auto"
         and declared
-        and (_look_like_prices(frame, stats, 2) & (stats.level > 2)).all()
+        and (
+            _look_like_prices(frame, stats, _MAX_MEAN_PERCENT) & (stats.level > _MAX_MEAN_PERCENT)
+        ).all()
     ):
         return "prices"  # a total return index
     if kind == "auto" and not declared:
@@ -75,8 +98,10 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
             return "prices"
         # A column with few losses passes if it is as small as a cash rate, or noisy like the rest.
         size = stats.level / stats.level[stats.around_zero].max()
-        trending = (stats.persistence > 0.8) & (stats.counts >= _ENOUGH_ROWS)
-        if (~stats.around_zero & (size > np.where(trending, 0.5, 3))).any():
+        trending = (stats.autocorrelation > _PRICE_AUTOCORRELATION) & (stats.counts >= _ENOUGH_ROWS)
+        if (
+            ~stats.around_zero & (size > np.where(trending, _MAX_RATE_SIZE, _MAX_RETURN_SIZE))
+        ).any():
             raise InputError(
                 f"{name} is not a table of prices: {listing(frame.columns[stats.around_zero], 4)} "
                 f"swing around zero as returns do, while "
@@ -85,7 +110,9 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
             )
     if len(frame) < 2:
         raise InputError(f"{name} has one row, which does not show the length of a period.")
-    volatility = Period.of(frame.index).volatility_per_year(float(np.nanmedian(stats.deviation)))
+    volatility = Period.of(frame.index).volatility_per_year(
+        float(np.nanmedian(stats.standard_deviation))
+    )
     if kind == "auto":
         kind = _fractions_or_percent(volatility, np.nanmin(values), name)
     _check_returns(frame, kind, stats, volatility / (100 if kind == "percent" else 1), name)
@@ -93,8 +120,8 @@ def decide_kind(frame: pd.DataFrame, kind: str, declared: str | None, name: str)
 
 
 def _check_not_growth_factors(stats: _ColumnStatistics, name: str) -> None:
-    noisy = (stats.persistence < 0.4) & (stats.counts >= 2 * _ENOUGH_ROWS)
-    if (noisy & (np.abs(stats.level - 1) < 0.05)).all():
+    noisy = (stats.autocorrelation < _RETURN_AUTOCORRELATION) & (stats.counts >= 2 * _ENOUGH_ROWS)
+    if (noisy & (np.abs(stats.level - 1) < _GROWTH_FACTOR_TOLERANCE)).all():
         raise InputError(
             f"{name} hovers around 1 without a trend, as 1 + return does. Subtract 1 from such "
             "numbers, or confirm that they are prices with data.kind=prices."
@@ -113,16 +140,22 @@ def _fractions_or_percent(volatility: float, lowest: float, name: str) -> str:
     )
 
 
-def _look_like_prices(frame: pd.DataFrame, stats: _ColumnStatistics, least: float) -> np.ndarray:
+def _look_like_prices(
+    frame: pd.DataFrame, stats: _ColumnStatistics, min_level: float
+) -> np.ndarray:
     gains_only = ~(frame.to_numpy() < 0).any(axis=0)
-    steady = gains_only & ((stats.deviation < 0.25 * stats.level) | (stats.persistence > 0.8))
-    return steady & ((stats.level > least) | (len(frame) >= _ENOUGH_ROWS and steady.all()))
+    steady = gains_only & (
+        (stats.standard_deviation < _MAX_PRICE_VARIATION * stats.level)
+        | (stats.autocorrelation > _PRICE_AUTOCORRELATION)
+    )
+    return steady & ((stats.level > min_level) | (len(frame) >= _ENOUGH_ROWS and steady.all()))
 
 
 def _check_returns(
     frame: pd.DataFrame, kind: str, stats: _ColumnStatistics, volatility: float, name: str
 ) -> None:
-    priced = _look_like_prices(frame, stats, 2 if kind == "percent" else 0.5)
+    min_level = _MAX_MEAN_PERCENT if kind == "percent" else _MAX_MEAN_FRACTION
+    priced = _look_like_prices(frame, stats, min_level)
     if priced.any():
         raise InputError(
             f"{name} was to be read as returns, but {listing(frame.columns[priced], 4)} never "

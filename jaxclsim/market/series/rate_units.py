@@ -21,7 +21,7 @@ _HIGHEST_MONTHLY = 0.015
 # Rates in percent are published with at most so many decimals.
 _QUOTED_DECIMALS = 3
 # Yahoo's quotes are float32, so they miss their last decimal by up to this share of their size.
-_FLOAT32 = 2e-7
+_FLOAT32_TOLERANCE = 2e-7
 
 
 class _UnitChoice(NamedTuple):
@@ -46,21 +46,23 @@ def choose_rate(table: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
 
 
 def as_yearly(
-    rates: pd.Series, labels: list[str], signed: bool, unit: str | None, name: str
+    rates: pd.Series, labels: list[str], has_percent_signs: bool, unit: str | None, name: str
 ) -> tuple[pd.Series, str]:
     """Yearly fractions, and a note on how they were read.
 
-    `labels` name the series, its column first. `signed` numbers had percent signs, and are
-    fractions by now.
+    `labels` name the series, its column first. With `has_percent_signs` the numbers are fractions
+    by now.
     """
     if unit not in (None, *RATE_UNITS):
         raise InputError(f"data.risk_free_unit is {unit!r}. Use one of {', '.join(RATE_UNITS)}.")
     stated = _UnitChoice(unit, "as data.risk_free_unit says") if unit else None
-    choice = stated or _published(rates, labels, signed) or _guessed(rates, signed)
-    yearly = _converted(rates, choice.unit, signed)
+    choice = (
+        stated or _published(rates, labels, has_percent_signs) or _guessed(rates, has_percent_signs)
+    )
+    yearly = _converted(rates, choice.unit, has_percent_signs)
     span, scale = choice.unit.split("_")
     each = "year" if span == "yearly" else Period.of(rates.index).name
-    read = f"{'percent' if signed or scale == 'percent' else 'fractions'} a {each}"
+    read = f"{'percent' if has_percent_signs or scale == 'percent' else 'fractions'} a {each}"
     if yearly.abs().median() > 1 or not yearly.min() > -1:
         raise InputError(
             f"{name} holds numbers above 100% a year, or below -100%, if they are {read}. Those "
@@ -78,14 +80,14 @@ def as_yearly(
     return yearly, note
 
 
-def _converted(rates: pd.Series, unit: str, signed: bool) -> pd.Series:
-    fractions = rates / (100 if unit.endswith("percent") and not signed else 1)
+def _converted(rates: pd.Series, unit: str, has_percent_signs: bool) -> pd.Series:
+    fractions = rates / (100 if unit.endswith("percent") and not has_percent_signs else 1)
     if unit.startswith("yearly"):
         return fractions
     return Period.of(rates.index).return_per_year(fractions.clip(lower=-1))
 
 
-def _published(rates: pd.Series, labels: list[str], signed: bool) -> _UnitChoice | None:
+def _published(rates: pd.Series, labels: list[str], has_percent_signs: bool) -> _UnitChoice | None:
     """The vendor's unit, unless the numbers show that they were converted since."""
     for label in labels:
         # Copies and vintages are named as in "^IRX (1)" and DTB3_20240115.
@@ -95,21 +97,28 @@ def _published(rates: pd.Series, labels: list[str], signed: bool) -> _UnitChoice
         if span is None or (span == "period" and not (label == labels[0] == label.upper())):
             continue
         choice = _UnitChoice(f"{span}_percent", f"which is how {quoted(label)} is published")
-        if not signed and rates.abs().max() <= _HIGHEST_RATE and not _is_rounded(rates, decimals):
+        if (
+            not has_percent_signs
+            and rates.abs().max() <= _HIGHEST_RATE
+            and not _is_rounded(rates, decimals)
+        ):
             divided = _is_rounded(100 * rates, decimals)
             reason = f"as they have more decimals than {quoted(label)} is published with"
             choice = _UnitChoice(f"{span}_fraction", reason) if divided else choice
             choice = choice._replace(uncertain=True)
         if span == "yearly":
             return choice
-        if len(rates) > 1 and _converted(rates, choice.unit, signed).max() <= _HIGHEST_RATE:
+        if (
+            len(rates) > 1
+            and _converted(rates, choice.unit, has_percent_signs).max() <= _HIGHEST_RATE
+        ):
             return choice
     return None
 
 
-def _guessed(rates: pd.Series, signed: bool) -> _UnitChoice:
+def _guessed(rates: pd.Series, has_percent_signs: bool) -> _UnitChoice:
     largest = rates.abs().max()
-    if signed:
+    if has_percent_signs:
         return _UnitChoice("yearly_percent", "by their signs")
     if largest > _HIGHEST_RATE:
         return _UnitChoice("yearly_percent", "by their size", largest <= 100 * _HIGHEST_MONTHLY)
@@ -118,4 +127,4 @@ def _guessed(rates: pd.Series, signed: bool) -> _UnitChoice:
 
 
 def _is_rounded(rates: pd.Series, decimals: int) -> bool:
-    return bool(np.allclose(rates, rates.round(decimals), rtol=_FLOAT32, atol=1e-12))
+    return bool(np.allclose(rates, rates.round(decimals), rtol=_FLOAT32_TOLERANCE, atol=1e-12))

@@ -43,7 +43,7 @@ def read_prices(
     asset_column: str | None = None,
     real_moves: Iterable[str] | str | None = None,
 ) -> pd.DataFrame:
-    """Price levels with dates ascending, a column an asset, and NaN for gaps.
+    """Price levels with dates ascending, a column for each asset, and NaN for gaps.
 
     What was chosen, left out or found suspicious is in `.attrs["notes"]`, and the currencies that
     the source gives are in `.attrs["currency"]`, by asset. The keywords are needed only where a
@@ -88,10 +88,12 @@ def check_prices(frame: Any, kind: str = "auto", **options: Any) -> pd.DataFrame
 
 
 def _frame_prices(
-    frame: pd.DataFrame | pd.Series, options: Options, real_moves_given: Any
+    frame: pd.DataFrame | pd.Series, options: Options, real_moves: Any
 ) -> pd.DataFrame:
     if frame.empty:
-        raise InputError("The DataFrame is empty. It needs a row a date and a column an asset.")
+        raise InputError(
+            "The DataFrame is empty. It needs a row for each date and a column for each asset."
+        )
     notes = [note for note in frame.attrs.get("notes", []) if not is_warning(note)]
     kind, name = options.kind or "auto", "The DataFrame"
     if clean := clean_fragment(frame, name):
@@ -103,7 +105,7 @@ def _frame_prices(
         fragments = frame_fragments(frame, name, "asset", _price_fields(kind), options, notes)
     fragments[0].currency.update(frame.attrs.get("currency", {}))
     return _prices(
-        fragments, kind, options.period, real_moves_given, notes, frame.attrs.get("real_moves", [])
+        fragments, kind, options.period, real_moves, notes, frame.attrs.get("real_moves", [])
     )
 
 
@@ -143,7 +145,7 @@ def is_clean(frame: pd.DataFrame | pd.Series) -> bool:
 
 
 def read_volumes(source: Source, **options: str | None) -> pd.DataFrame:
-    """Traded volumes, a column an asset. The options are the keywords of `read_prices`."""
+    """Traded volumes, a column for each asset. The options are the keywords of `read_prices`."""
     notes: list[str] = []
     fragments = parse_source(source, _VOLUME_FIELDS, Options(**options), notes)
     return _volumes(fragments, options.get("period"), notes)
@@ -232,8 +234,8 @@ def _rates(
     labels = [*(label for fragment in fragments for label in fragment.fields), str(rates.name)]
     if table.shape[1] > 1:  # beside factors, rf is French's in any letter case
         labels = [label.upper() for label in labels]
-    signed = any(rates.name in fragment.percent for fragment in fragments)
-    rates, note = as_yearly(rates, labels, signed, unit, name)
+    with_signs = any(rates.name in fragment.percent for fragment in fragments)
+    rates, note = as_yearly(rates, labels, with_signs, unit, name)
     rates.attrs["notes"] = [*notes, note]
     # Under its published label, a saved copy would be converted a second time.
     return undated.with_numbers(rates.rename("yearly_rate"))
@@ -282,22 +284,22 @@ def _prices(
     fragments: list[Fragment],
     kind: str,
     period: str | None,
-    real_moves_given: Any,
+    real_moves: Any,
     notes: list[str],
     known_real: Iterable[str] = (),
 ) -> pd.DataFrame:
-    table, name, place = (
+    table, name, where = (
         join_checked(fragments, period, notes),
         source_name(fragments),
         partial(locate, fragments),
     )
-    refuse(table, np.isinf(table.to_numpy()), place, "a value must be finite. Correct the cell.")
-    coded = missing_codes(table.to_numpy(), kind)
-    plain = table.mask(coded) if coded.any() else table
+    refuse(table, np.isinf(table.to_numpy()), where, "a value must be finite. Correct the cell.")
+    is_missing_code = missing_codes(table.to_numpy(), kind)
+    plain = table.mask(is_missing_code) if is_missing_code.any() else table
     filled = drop_empty(plain, name, [])
     declared = _declared_kind(fragments, filled.columns, name)
-    logged = set().union(*(fragment.logarithmic for fragment in fragments))
-    logs = table.columns.isin(logged) | kind.startswith("log")
+    logarithmic = set().union(*(fragment.logarithmic for fragment in fragments))
+    is_log = table.columns.isin(logarithmic) | kind.startswith("log")
     if kind.startswith("log"):
         kind, declared = "percent" if kind == "log_percent" else "returns", declared or "returns"
     kind = decide_kind(filled, kind, declared, name)
@@ -308,7 +310,7 @@ def _prices(
             "returns, set data.kind=returns."
         )
         lost = total_losses(table, on_any_date=not fragments[0].roles)
-        refuse(table, (table.to_numpy() <= 0) & ~lost, place, rule)
+        refuse(table, (table.to_numpy() <= 0) & ~lost, where, rule)
         if lost.any() and fragments[0].roles:
             notes.append(
                 f"{name}: Took a last price of 0 as a total loss: "
@@ -317,25 +319,28 @@ def _prices(
     else:
         refuse_intraday(fragments, "returns")
         returns = plain / (100 if kind == "percent" else 1)
-        returns.loc[:, logs] = np.expm1(returns.loc[:, logs])
+        returns.loc[:, is_log] = np.expm1(returns.loc[:, is_log])
         rule = (
             "a return cannot be below -100%. Correct the cell, or check data.kind, which is log "
             "for log returns."
         )
-        refuse(plain, returns.to_numpy() < -1, place, rule)
+        refuse(plain, returns.to_numpy() < -1, where, rule)
         after_loss = returns.eq(-1).cummax().shift(fill_value=False)
         rule = "nothing is left to earn it after a return of -100%. Leave the later cells empty."
-        refuse(plain, (after_loss & (returns.abs() > 0)).to_numpy(), place, rule)
-        if coded.any():
-            count, code = counted(int(coded.sum()), "code"), table.to_numpy()[coded][0]
+        refuse(plain, (after_loss & (returns.abs() > 0)).to_numpy(), where, rule)
+        if is_missing_code.any():
+            count, code = (
+                counted(int(is_missing_code.sum()), "code"),
+                table.to_numpy()[is_missing_code][0],
+            )
             notes.append(f"{name}: Took {count} such as {code:g} as missing.")
         unit = "percent" if kind == "percent" or declared == "signs" else "fractions"
-        sort = "log" if logs.all() else "log or simple" if logs.any() else "simple"
+        sort = "log" if is_log.all() else "log or simple" if is_log.any() else "simple"
         notes.append(f"{name}: Read as {sort} returns in {unit}, and compounded from 1.")
         table = compound(returns.mask(after_loss))
     prices = align_periods(drop_empty(table, name, notes), notes)
     confirmed = prices.attrs["real_moves"] = list(
-        dict.fromkeys([*known_real, *check_real_moves(real_moves_given, prices)])
+        dict.fromkeys([*known_real, *check_real_moves(real_moves, prices)])
     )
     prices.attrs["notes"] = list(dict.fromkeys(notes + price_warnings(prices, confirmed)))
     stated = {asset: unit for fragment in fragments for asset, unit in fragment.currency.items()}
@@ -345,12 +350,12 @@ def _prices(
 
 def _declared_kind(fragments: list[Fragment], assets: pd.Index, name: str) -> str | None:
     """What the signs or the headers say the numbers are."""
-    signed = set().union(*(fragment.percent for fragment in fragments))
-    if signed and (unsigned := [asset for asset in assets if asset not in signed]):
+    with_signs = set().union(*(fragment.percent for fragment in fragments))
+    if with_signs and (without_signs := [asset for asset in assets if asset not in with_signs]):
         raise InputError(
-            f"{name} has percent signs under {listing(sorted(signed), 4)} but not under "
-            f"{listing(unsigned, 4)}. Keep only columns of prices, or only columns of returns."
+            f"{name} has percent signs under {listing(sorted(with_signs), 4)} but not under "
+            f"{listing(without_signs, 4)}. Keep only columns of prices, or only columns of returns."
         )
-    if signed:
+    if with_signs:
         return "signs"
     return "returns" if all(fragment.roles == {"returns"} for fragment in fragments) else None

@@ -15,15 +15,27 @@ from jaxclsim.market.options import Options
 from jaxclsim.market.tables.header import Label, cell_label, field_role
 from jaxclsim.market.tables.table import Table
 
+# A few rows show most columns to be numeric. Only the others are read in full.
 _SAMPLE_ROWS = 12
-_OHLC_ROWS = 500
+# Labels stand in the rows nearest to the data: an asset, a field and a unit.
+_LABEL_ROWS = 3
+# No vendor has more fields for an asset, so a column with more distinct cells names none.
 _MAX_FIELDS = 30
+# Open, high, low and close are looked for in tables of this size, and in so many of their rows.
+_MIN_OHLC_COLUMNS, _MAX_OHLC_COLUMNS = 4, 12
+_MIN_OHLC_ROWS, _MAX_OHLC_ROWS = 10, 500
+# But for a few bad rows, a high is above its low, and as a rule by less than a quarter.
+_MIN_VALID_BARS, _MAX_HIGH_TO_LOW = 0.95, 1.25
+# Open and close swap order on about half of the rows, and the prices of two assets hardly ever.
+_MIN_CROSSING_SHARE = 0.25
 
 
 def classify_columns(table: Table) -> tuple[list[int], list[int]]:
     """The columns of numbers, the empty but labelled ones among them, and those of text."""
     grid, rows = table.grid, table.rows
-    labelled = np.array([[bool(cell) for cell in cells] for cells in table.header.values()][:3])
+    labelled = np.array(
+        [[bool(cell) for cell in cells] for cells in table.header.values()][:_LABEL_ROWS]
+    )
     used = grid.filled[rows].any(axis=0)
     full = [row for row in labelled if row[used].mean() >= 0.5]
     columns = np.flatnonzero(used | np.any(full, axis=0))
@@ -62,7 +74,7 @@ def choose_columns(
     header: int | None,
     labels: dict[int, Label],
     text: list[int],
-    names_at: int | None,
+    asset_column: int | None,
     wanted: tuple[str, ...],
     options: Options,
     notes: list[str],
@@ -70,12 +82,12 @@ def choose_columns(
     """The column to read for each asset, with the role of its field."""
     name = table.grid.name
     auxiliary = [column for column, label in labels.items() if _is_auxiliary(table, column, label)]
-    ignored = [column for column in auxiliary + text if column != names_at]
+    ignored = [column for column in auxiliary + text if column != asset_column]
     labels = {column: label for column, label in labels.items() if column not in auxiliary}
     if not labels:
         raise NoTableError(f"{name} has dates but no prices. Check that the export finished.")
     plain = all(label.field is None for label in labels.values())
-    if plain and names_at is not None and "returns" in map(_own_role, labels.values()):
+    if plain and asset_column is not None and "returns" in map(_own_role, labels.values()):
         # Where a column names the assets, a label such as Total Return is no fund's name.
         labels = {column: Label(each.text, None, each.text) for column, each in labels.items()}
     offered = listing(dict.fromkeys(label.field or label.text for label in labels.values()), 12)
@@ -96,7 +108,7 @@ def choose_columns(
         if len(labels) > 1 and header is None:
             raise InputError(f"{name} has no header. Add a first line that names the columns.")
         if len(labels) > 1 and (
-            names_at is not None or _looks_like_ohlc(table, list(labels), options)
+            asset_column is not None or _looks_like_ohlc(table, list(labels), options)
         ):
             raise InputError(
                 f"{name} seems to hold several figures for each asset, such as open, high, low "
@@ -192,26 +204,33 @@ def _best_fields(
 
 
 def _looks_like_ohlc(table: Table, columns: list[int], options: Options) -> bool:
-    """Whether two columns criss-cross within a narrow band that two others mark on every row."""
-    if not 4 <= len(columns) <= 12 or len(table.rows) < 10:
+    """Whether two columns keep crossing between a high and a low, as open and close do."""
+    if (
+        not _MIN_OHLC_COLUMNS <= len(columns) <= _MAX_OHLC_COLUMNS
+        or len(table.rows) < _MIN_OHLC_ROWS
+    ):
         return False
     series = []
     for column in columns:
         try:
             parsed = parse_numbers(
-                table.grid, table.rows[:_OHLC_ROWS], [column], options.decimal_mark, lambda *_: ""
+                table.grid,
+                table.rows[:_MAX_OHLC_ROWS],
+                [column],
+                options.decimal_mark,
+                lambda *_: "",
             )
         except InputError:
             continue
         series.append(parsed.values[:, 0])
     for high, low in permutations(series, 2):
         known = (low > 0) & (high >= low)
-        if known.mean() < 0.95 or np.median(high[known] / low[known]) > 1.25:
+        if known.mean() < _MIN_VALID_BARS or np.median(high[known] / low[known]) > _MAX_HIGH_TO_LOW:
             continue
         inside = [s for s in series if s is not high and s is not low]
         inside = [s for s in inside if ((low <= s) & (s <= high))[known].all()]
         for first, second in permutations(inside, 2):
             above = (first > second)[known]
-            if (above[1:] != above[:-1]).mean() > 0.25:
+            if (above[1:] != above[:-1]).mean() > _MIN_CROSSING_SHARE:
                 return True
     return False

@@ -12,7 +12,18 @@ from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import quoted
 from jaxclsim.market.vocabulary import PRICE_ROLES, role
 
+# Dates are looked for in the first rows, which take in any header, and in some further down.
 _HEAD_ROWS, _SAMPLED_ROWS = 40, 40
+# No date is longer, and matching long text is slow.
+_MAX_CELL_LENGTH = 80
+# A title may hold two dates, from and to. This many are a series.
+MIN_DATES = 3
+# Dates move one way but where a new asset starts: rises less falls are this share of the steps.
+_MIN_NET_DIRECTION = 0.8
+# Labels such as Year and Month stand within the first rows.
+_DATE_PART_ROWS = 5
+# Year, month and day times these rise as the dates do.
+_DATE_WEIGHTS = (12 * 31, 31, 1)
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 
 
@@ -23,7 +34,7 @@ class NoDatesError(NoTableError):
 def has_date_column(grid: Grid) -> bool:
     """Whether dates run down any column."""
     cells = _sample(grid)
-    return bool(_date_counts(cells, _written_dates(cells)).max() > 2)
+    return bool(_date_counts(cells, _written_dates(cells)).max() >= MIN_DATES)
 
 
 def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
@@ -33,7 +44,7 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
     dated = _written_dates(cells)
     counts = _date_counts(cells, dated)
     along = dated.sum(axis=1).max()
-    if along >= 3 and counts.max() <= 2:
+    if along >= MIN_DATES > counts.max():
         grid = grid.transposed()
         cells = _sample(grid)
         dated = _written_dates(cells)
@@ -41,7 +52,7 @@ def dated_panels(grid: Grid) -> list[tuple[Grid, int]]:
     if not counts.any():
         raise _no_dates_error(grid, cells)
 
-    columns = [int(c) for c in np.flatnonzero(counts) if counts[c] >= min(3, counts.max())]
+    columns = [int(c) for c in np.flatnonzero(counts) if counts[c] >= min(MIN_DATES, counts.max())]
     # An expiry or an export date is the same on every row.
     columns = [c for c in columns if len(set(cells[dated[:, c], c])) != 1] or columns
     if _side_by_side(cells, columns):
@@ -94,7 +105,9 @@ def _sample(grid: Grid) -> np.ndarray:
     )
     cells = grid.text(rows, np.arange(grid.width))
     return (
-        pc.utf8_slice_codeunits(cells, 0, 80).to_numpy(zero_copy_only=False).reshape(len(rows), -1)
+        pc.utf8_slice_codeunits(cells, 0, _MAX_CELL_LENGTH)
+        .to_numpy(zero_copy_only=False)
+        .reshape(len(rows), -1)
     )
 
 
@@ -133,8 +146,11 @@ def _mostly_monotonic(cells: list[str], found: list[ParsedDate | None]) -> bool:
     """Whether whole numbers mostly move one way, as dates do and prices do not."""
     pairs = zip(cells, found, strict=True)
     parsed = [one for cell, one in pairs if one and (cell.isdecimal() or one.kind == "unix")]
-    steps = np.sign(np.diff([np.dot(one.parts, (372, 31, 1)) for one in parsed]))
-    return len(parsed) > len(cells) / 2 and abs(steps.sum()) >= 0.8 * np.abs(steps).sum()
+    steps = np.sign(np.diff([np.dot(one.parts, _DATE_WEIGHTS) for one in parsed]))
+    return (
+        len(parsed) > len(cells) / 2
+        and abs(steps.sum()) >= _MIN_NET_DIRECTION * np.abs(steps).sum()
+    )
 
 
 def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
@@ -144,7 +160,7 @@ def _matches(cells: np.ndarray, pattern: str) -> np.ndarray:
 
 def _with_date_parts_joined(grid: Grid) -> Grid:
     """Columns called Year, Month and perhaps Day, as one column of dates."""
-    for row in grid.filled_rows[:5]:
+    for row in grid.filled_rows[:_DATE_PART_ROWS]:
         labels = [cell.lower() for cell in grid.row(row)]
         if "year" in labels and "month" in labels and "date" not in labels:
             parts = [labels.index(part) for part in ("year", "month", "day") if part in labels]

@@ -1,4 +1,4 @@
-"""A row an asset, under labels that each hold a date among other words."""
+"""A row for each asset, under labels that each hold a date among other words."""
 
 import re
 
@@ -6,6 +6,7 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.cells.date_parts import parse_date
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import listing, quoted
+from jaxclsim.market.tables.date_columns import MIN_DATES
 from jaxclsim.market.tables.table import HEADER_ROWS
 from jaxclsim.market.vocabulary import key, role
 
@@ -34,7 +35,7 @@ def dates_from_labels(
                 dates = [f"{date} 000000" if date.isdecimal() else date for date in dates]
                 if parse_date(dates[-1]):
                     spans.setdefault(words, {})[column] = dates
-        if series := {field: found for field, found in spans.items() if len(found) >= 3}:
+        if series := {field: found for field, found in spans.items() if len(found) >= MIN_DATES}:
             field = _choose(list(series), wanted, chosen, grid.where(row))
             starts = {dates[0] for dates in series[field].values()}
             if len(starts) == 1 and role(field) != "adjusted":

@@ -19,12 +19,18 @@ _TIME_OF_DAY = re.compile(
     r"(?<![\d+:-])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?\s?m\b)?", re.IGNORECASE
 )
 _ONLY_TIME_OF_DAY = r"(?i)^\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?$"
+# Enough rows to tell a column of times.
 _SAMPLE_ROWS = 50
+# A column that names assets stands near the left, and comparing thousands would be slow.
 _MAX_COMPARED_COLUMNS = 50
+# A column that names assets repeats each name on at least so many rows, on average.
+_MIN_ROWS_PER_NAME = 4
+# Rows are told apart by their time of day if this share is; a few bars may come twice.
+_MIN_TIMED_SHARE = 0.9
 
 
 class Rows(NamedTuple):
-    """(rows, columns) values of a table, whose each is, and what rows of one date share."""
+    """(rows, columns) values of a table, the asset of each, and a key that duplicate rows share."""
 
     values: np.ndarray
     asset_ids: np.ndarray
@@ -74,7 +80,7 @@ def deduplicate(
         return np.flatnonzero(kept), False
 
     times = _times(table, conflicting)
-    timed = bool(_all_differ(keys[conflicting], times).mean() > 0.9)
+    timed = bool(_all_differ(keys[conflicting], times).mean() > _MIN_TIMED_SHARE)
     intraday = timed and len(conflicting) > len(keys) / 2
     if options.duplicates is None:
         i, j = np.argwhere(clashes)[0]
@@ -189,7 +195,9 @@ def _distinguishing_columns(
     labels = []
     for column in range(min(table.grid.width, _MAX_COMPARED_COLUMNS)):
         label, codes = cell_label(table, header, column), table.codes(column)
-        few = codes.max() < max(2, len(codes) / 4) and role(label) not in FIELD_ROLES
+        few = (
+            codes.max() < max(2, len(codes) / _MIN_ROWS_PER_NAME) and role(label) not in FIELD_ROLES
+        )
         if few and _all_differ(keys[conflicting], codes[conflicting]).all():
             labels.append(quoted(label or str(column + 1)))
     return labels

@@ -1,4 +1,4 @@
-"""Header rows to what each column of numbers is: whose it is, and which of its fields."""
+"""Header rows to what each column of numbers is: its asset and its field."""
 
 import re
 from collections import Counter
@@ -66,7 +66,7 @@ def main_header_row(
 ) -> int | None:
     """The header row that labels `columns`, among titles, groups and units; None without one.
 
-    `names` is the label of the assets' names, which in a turned table leads a header row.
+    `names` is the label of the assets' names, which in a transposed table leads a header row.
     """
 
     def rank(row: int) -> tuple[bool, ...]:
@@ -157,7 +157,7 @@ def _names_among_lines(cells: list[str], texts: dict[int, str]) -> dict[int, str
 def _stacked_labels(
     cells: list[str], texts: dict[int, str], chosen: str | None
 ) -> dict[int, Label] | None:
-    """Labels of three or more lines: a field, its particulars, and an asset at either end."""
+    """Labels of three or more lines: a field, its details, and an asset at either end."""
     stacks = {column: _LINE_BREAK.split(cells[column]) for column in texts}
     stacks = {c: s for c, s in stacks.items() if len(s) > 2 and not field_role(texts[c], chosen)}
     if not stacks:
@@ -167,7 +167,7 @@ def _stacked_labels(
     ends = {lines[-1 if named else 0] for lines in stacks.values()}
     for column, lines in stacks.items():
         asset = lines.pop(-1 if named else 0)
-        # A last line such as "In local currency" is one more particular, and the same for all.
+        # A last line such as "In local currency" is one more detail, and the same for all.
         is_asset = not is_unit(asset) and (" " not in asset or len(ends) > 1 or not named)
         heads = [" ".join(lines[:count]) for count in range(len(lines), 0, -1)]
         field = next((head for head in heads if field_role(head, chosen)), heads[0])
@@ -229,7 +229,7 @@ def _assets_from_other_row(
     if repeated and not candidates:
         raise InputError(
             f"{table.grid.name} has several columns called {listing(repeated)}, and no row that "
-            "says whose each is. Put the assets' names in the header."
+            "says which asset each belongs to. Put the assets' names in the header."
         )
     return candidates[0] if repeated else {}
 

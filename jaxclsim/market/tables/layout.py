@@ -32,14 +32,14 @@ from jaxclsim.market.tables.vendor_conventions import read_values
 
 @dataclass(frozen=True)
 class Fragment:
-    """The values that one table holds, with dates ascending and a column an asset."""
+    """The values that one table holds, with dates ascending and a column for each asset."""
 
     values: pd.DataFrame
-    percent: set[str]
-    roles: set[str | None]
-    name: str
-    unit: str
-    # The line of each value: a column an asset, or one column for all of them.
+    percent: set[str]  # the assets whose values were in percent, and are fractions by now
+    roles: set[str | None]  # of the fields that were read
+    name: str  # of the file
+    unit: str  # what `lines` counts: line, row or column
+    # The line of each value: a column for each asset, or one column for all of them.
     lines: np.ndarray
     currency: dict[str, str] = field(default_factory=dict)
     intraday: bool = False  # each value was chosen among the bars of its day
@@ -69,25 +69,25 @@ def extract(
     table = fill_merged_fields(table, numeric)
     header = main_header_row(table, numeric, options.column, options.asset_column)
     _check_widths(table, header, notes)
-    names_at = name_column(table, header, numeric, text, options, notes)
+    asset_column = name_column(table, header, numeric, text, options, notes)
     clock = time_column(table) if len(np.unique(table.dates)) < len(rows) else None
-    numeric = [column for column in numeric if column not in (names_at, clock)]
+    numeric = [column for column in numeric if column not in (asset_column, clock)]
     labels = label_columns(table, header, numeric, options.column)
-    chosen = choose_columns(table, header, labels, text, names_at, wanted, options, notes)
+    chosen = choose_columns(table, header, labels, text, asset_column, wanted, options, notes)
     columns = list(chosen)
 
-    if names_at is None:
+    if asset_column is None:
         fallback = asset_in_title(table, alone=default_name is not None) or default_name
         assets = [labels[column].asset or fallback or "" for column in columns]
         _check_names(grid, assets, columns)
         asset_ids = np.broadcast_to(np.arange(len(assets)), (len(rows), len(assets)))
     elif len(columns) > 1:
         raise InputError(
-            f"{grid.name} names assets both in column {names_at + 1} and in its header. "
+            f"{grid.name} names assets both in column {asset_column + 1} and in its header. "
             "Keep one of the two."
         )
     else:
-        assets, asset_ids = row_assets(table, names_at, notes)
+        assets, asset_ids = row_assets(table, asset_column, notes)
 
     def describe(i: int, j: int) -> str:
         return f"{grid.where(rows[i])}: {assets[asset_ids[i, j]]} on {day(table.dates[i])}"
@@ -99,11 +99,11 @@ def extract(
 
     days, keys = np.unique(table.dates, return_inverse=True)
     check_cells(len(days), len(assets), grid.name)
-    keys = keys if names_at is None else keys * len(assets) + asset_ids[:, 0]
+    keys = keys if asset_column is None else keys * len(assets) + asset_ids[:, 0]
     kept, intraday = deduplicate(
         table, header, Rows(values, asset_ids, assets, keys), options, notes
     )
-    shape = (len(days), 1 if names_at is None else len(assets))
+    shape = (len(days), 1 if asset_column is None else len(assets))
     values, lines = _pivot(values, grid.lines[rows], keys, kept, shape)
     index = pd.DatetimeIndex(days, name="date").as_unit("us")
     frame = pd.DataFrame(values, index=index, columns=assets, copy=False)
@@ -126,12 +126,12 @@ def _check_widths(table: Table, header: int | None, notes: list[str]) -> None:
         return
     widths = grid.widths[rows]
     named = 1 + max(column for column, cell in enumerate(table.header[header]) if cell)
-    room = max(named, grid.widths[header], table.date_column + 1)
-    spilling = grid.filled[rows, room:].any(axis=1)
-    if spilling.any():
-        row = rows[spilling.argmax()]
+    header_width = max(named, grid.widths[header], table.date_column + 1)
+    too_long = grid.filled[rows, header_width:].any(axis=1)
+    if too_long.any():
+        row = rows[too_long.argmax()]
         raise InputError(
-            f"{grid.where(row)} has {grid.widths[row]} cells, but the header has {room}. "
+            f"{grid.where(row)} has {grid.widths[row]} cells, but the header has {header_width}. "
             "Give every column a name, and put quotes around a value that holds the separator."
         )
     short = rows[widths < named]

@@ -1,4 +1,4 @@
-"""Whose each row of a long table is."""
+"""Which asset each row of a long table is about."""
 
 from collections import defaultdict
 
@@ -21,6 +21,12 @@ from jaxclsim.market.vocabulary import (
     strip_text_guard,
 )
 
+# In a long table, the distinct dates are at most this share of the rows. With two assets it is
+# a half, and somewhat more if their histories differ.
+_MAX_DISTINCT_DATES = 0.75
+# Numeric codes name assets only if, with the date, they tell this share of the rows apart.
+_MIN_DISTINCT_PAIRS = 0.95
+
 
 def name_column(
     table: Table,
@@ -30,15 +36,15 @@ def name_column(
     options: Options,
     notes: list[str],
 ) -> int | None:
-    """The column that says whose each row is, if the table is long."""
+    """The column that names each row's asset, if the table is long."""
     labels = {column: cell_label(table, header, column) for column in sorted(numeric + text)}
     if options.asset_column is not None:
         leads = [] if header is None else [table.header[header][table.date_column]]
-        turned = key(options.asset_column) in map(key, leads) and table.grid.unit == "column"
-        return None if turned else _chosen_column(table, labels, options.asset_column)
+        is_transposed = key(options.asset_column) in map(key, leads) and table.grid.unit == "column"
+        return None if is_transposed else _chosen_column(table, labels, options.asset_column)
     fields = [column for column in numeric if field_role(labels[column], options.column)]
     days = len(np.unique(table.dates))
-    repeats = days <= 0.75 * len(table.dates)
+    repeats = days <= _MAX_DISTINCT_DATES * len(table.dates)
     if not (repeats or fields):
         return None
 
@@ -105,7 +111,7 @@ def _count_name_date_pairs(table: Table, column: int, is_text: bool, repeats: bo
     """How many pairs of name and date a column gives, or 0 if it does not behave as names do."""
     codes, places = table.codes(column), np.unique(table.dates, return_inverse=True)[1]
     pairs = len(pd.unique(codes * (places.max() + 1) + places))
-    if codes.max() >= len(codes) / 2 or (not is_text and pairs < 0.95 * len(codes)):
+    if codes.max() >= len(codes) / 2 or (not is_text and pairs < _MIN_DISTINCT_PAIRS * len(codes)):
         return 0
     # An asset has a run of dates; a second kind of row, such as a block trade, comes now and then.
     runs = pd.Series(places).groupby(codes).agg(["min", "max", "size"])

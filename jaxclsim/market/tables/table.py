@@ -16,7 +16,10 @@ from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import quoted
 from jaxclsim.market.vocabulary import role
 
+# Vendors put up to about twenty rows of titles, details and labels above the data.
 HEADER_ROWS = 25
+# Export details hold at most this many dates in a row: from, to and printed on.
+_MAX_TITLE_DATES = 3
 _SUMMARY = re.compile(r"\b((sub)?total|sum|summe|average|mean)\b", re.IGNORECASE)
 
 
@@ -24,7 +27,7 @@ _SUMMARY = re.compile(r"\b((sub)?total|sum|summe|average|mean)\b", re.IGNORECASE
 class Table:
     """`header` maps rows of the grid to their cells, nearest to the data first.
 
-    Without dates, `dates` are stand-ins, and `date_column` counts the periods or is empty.
+    Without dates, `dates` are placeholders, and `date_column` counts the periods or is empty.
     """
 
     grid: Grid
@@ -93,7 +96,9 @@ def _first_data_row(grid: Grid, used: np.ndarray, dated: np.ndarray, column: int
     """Dates in a title or in export details are passed over, as no numbers follow on from them."""
     edges = np.flatnonzero(np.diff(dated, prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2)[:HEADER_ROWS]:
-        if stop - start > 3 or any(_has_numbers(grid.row(r), column) for r in used[start:stop]):
+        if stop - start > _MAX_TITLE_DATES or any(
+            _has_numbers(grid.row(r), column) for r in used[start:stop]
+        ):
             return int(start)
     raise NoTableError(
         f"{grid.name} has no row with both a date and a number. Check that the export finished."
@@ -109,7 +114,7 @@ def find_rows(
     header: dict[int, list[str]],
     notes: list[str],
 ) -> np.ndarray:
-    """The dated ones of `rows` that belong to the first table. The others are judged on the way."""
+    """The dated ones of `rows` that belong to the first table. The others are noted or refused."""
     last_dated = int(np.flatnonzero(dated)[-1])
     known = [[cell.casefold() for cell in cells] for cells in header.values()]
     half_width = max(1, int(grid.filled[rows[0]].sum()) // 2)

@@ -27,11 +27,11 @@ def read_values(
     """`parse_numbers` for the columns that `fields` maps to the labels of their fields."""
     grid, rows, columns = table.grid, table.rows, list(fields)
 
-    def under(convention: str) -> np.ndarray:
+    def columns_with(convention: str) -> np.ndarray:
         labels = {label for label in set(fields.values()) if has_convention(label, convention)}
         return np.array([label in labels for label in fields.values()])
 
-    if (coded := np.array(columns)[under("coded")]).size:
+    if (coded := np.array(columns)[columns_with("coded")]).size:
         letters = pc.match_substring_regex(grid.strings(rows, coded), r"^\.?[A-Z]$")
         i, j = np.nonzero(np.reshape(letters, (len(rows), -1)))
         if len(i):
@@ -39,7 +39,7 @@ def read_values(
             notes.append(f"Took {counted(len(i), 'letter code')} such as {example} as missing.")
             grid = grid.blanked(rows[i], coded[j])
     values, percent = parse_numbers(grid, rows, columns, mark, describe, abbreviated)
-    if (signed := under("midpoint")).any():
+    if (signed := columns_with("midpoint")).any():
         midpoints, zeros = signed & (values < 0), signed & (values == 0)
         values = np.where(zeros, np.nan, np.where(midpoints, -values, values))
         if midpoints.any():
@@ -47,10 +47,10 @@ def read_values(
             notes.append(f"Took {count} for the middle of bid and ask, without the sign.")
         if zeros.any():
             notes.append(f"Took {counted(int(zeros.sum()), 'price')} of 0 as missing.")
-    if (scaled := under("percent")).any():
+    if (scaled := columns_with("percent")).any():
         values, percent = np.where(scaled & ~percent, values / 100, values), percent | scaled
-    if under("unadjusted").any():
-        label = fields[columns[under("unadjusted").argmax()]] or ""
+    if columns_with("unadjusted").any():
+        label = fields[columns[columns_with("unadjusted").argmax()]] or ""
         notes.append(
             f"{quoted(label)} is not adjusted for splits or dividends. Export the total return "
             "too, and it is used instead."

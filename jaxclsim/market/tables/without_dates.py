@@ -16,6 +16,10 @@ from jaxclsim.market.vocabulary import role
 
 # 7, T7 or Week 7.
 _COUNT = r"^(?:\pL{1,8}[ _.]?)?(?P<number>\d{1,6})$"
+# A price is within this factor of the one before it, so a number further off is a ticker.
+_MAX_PRICE_FACTOR = 1.5
+# Row numbers move one way: rises less falls are at least this share of the steps.
+_MIN_NET_DIRECTION = 0.9
 
 
 def has_row_counter(grid: Grid) -> bool:
@@ -77,7 +81,9 @@ def _are_codes(grid: Grid, rows: np.ndarray) -> bool:
         if above.isdecimal() and below.lstrip("-").replace(",", ".").replace(".", "", 1).isdecimal()
     ]
     whole = all(cell.isdecimal() for cell in grid.row(rows[0])[1:] if cell)
-    far = sum(not code / 1.5 <= value <= code * 1.5 for code, value in pairs)
+    far = sum(
+        not code / _MAX_PRICE_FACTOR <= value <= code * _MAX_PRICE_FACTOR for code, value in pairs
+    )
     return whole and len(dict(pairs)) == len(pairs) > 1 and far > max(1, len(pairs) / 2)
 
 
@@ -97,7 +103,7 @@ def _counter_column(grid: Grid, header: dict[int, list[str]], rows: np.ndarray) 
             continue
         # Whole prices may take every value of a range too, but not in order.
         moves = np.diff(counts[counts >= 0])
-        ordered = abs(np.sign(moves).sum()) >= 0.9 * len(moves) or (moves >= 0).all()
+        ordered = abs(np.sign(moves).sum()) >= _MIN_NET_DIRECTION * len(moves) or (moves >= 0).all()
         if np.median(steps) == 1 and (column in labelled or ordered):
             return column
     return None
@@ -111,7 +117,8 @@ def _check_rows_are_periods(grid: Grid, rows: np.ndarray) -> None:
         row = rows[words.argmax()]
         raise InputError(
             f"{grid.where(row)}: {quoted(grid.cell(row, column))} is neither a date nor the number "
-            "of a period. A table without dates needs a row a period and a column an asset."
+            "of a period. A table without dates needs a row for each period and a column for each "
+            "asset."
         )
 
 

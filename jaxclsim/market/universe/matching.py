@@ -10,7 +10,10 @@ from jaxclsim.errors import InputError
 from jaxclsim.market.formatting import listing
 from jaxclsim.market.vocabulary import normalize_name
 
+# As many names as `listing` shows. The search for a similar name is slow.
 _MAX_SUGGESTIONS = 8
+# One wrong letter in four passes. Rows for other assets are common, and need no suggestion.
+_MIN_SIMILARITY = 0.7
 
 
 def match_assets(
@@ -54,12 +57,12 @@ def match_assets(
 
 def match_names(names: Iterable[str], known: Iterable[str], what: str) -> dict[str, str]:
     """Each name as `known` spells it. One that matches none of those stays as it is."""
-    spelt: dict[str, list[str]] = {}
+    spellings: dict[str, list[str]] = {}
     for name in known:
-        spelt.setdefault(normalize_name(name), []).append(name)
+        spellings.setdefault(normalize_name(name), []).append(name)
     matched = {}
     for name in names:
-        alike = spelt.get(normalize_name(name), [name])
+        alike = spellings.get(normalize_name(name), [name])
         if name not in alike and len(alike) > 1:
             raise InputError(
                 f"{what} names {name}, which could be any of {listing(alike)}. "
@@ -76,12 +79,12 @@ def match_distinct_names(names: Iterable[str], known: Iterable[str], what: str) 
     exact = set(names) & set(known)
     free = [name for name in known if name not in exact]
     matched = {name: name for name in exact} | match_names(set(names) - exact, free, what)
-    spelt = [matched[name] for name in names]
-    if repeated := [name for name, count in Counter(spelt).items() if count > 1]:
+    spellings = [matched[name] for name in names]
+    if repeated := [name for name, count in Counter(spellings).items() if count > 1]:
         raise InputError(f"{what} names {listing(repeated)} more than once. Keep one of each.")
-    return spelt
+    return spellings
 
 
 def _with_suggestion(name: str, assets: list[str]) -> str:
-    near = get_close_matches(name, assets, n=1, cutoff=0.7)
+    near = get_close_matches(name, assets, n=1, cutoff=_MIN_SIMILARITY)
     return f"{name} (did you mean {near[0]}?)" if near else name

@@ -1,4 +1,4 @@
-"""Who was in the universe when."""
+"""Which assets were members of the universe on which dates."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,17 @@ import pandas as pd
 from jaxtyping import Bool, Int, Shaped
 
 from jaxclsim.errors import InputError
-from jaxclsim.market.formatting import counted, listing
+from jaxclsim.market.formatting import LONG_LISTING, counted, listing
 from jaxclsim.market.universe.matching import match_names
-
-_MAX_LISTED = 50
 
 
 @dataclass(frozen=True)
 class Members:
-    """Spells, each with its first and last day as a member. NaT leaves that side open."""
+    """Memberships, each with its first and last day. NaT leaves that side open."""
 
-    asset_ids: Int[np.ndarray, " spells"]  # places among the market's assets
-    starts: Shaped[np.ndarray, " spells"]
-    ends: Shaped[np.ndarray, " spells"]
+    asset_ids: Int[np.ndarray, " memberships"]  # positions among the market's assets
+    starts: Shaped[np.ndarray, " memberships"]
+    ends: Shaped[np.ndarray, " memberships"]
     assets: int
 
     @property
@@ -32,9 +30,9 @@ class Members:
         return np.bincount(self.asset_ids[current], minlength=self.assets) > 0
 
 
-def match_members(spells: pd.DataFrame, assets: pd.Index, notes: list[str]) -> Members:
-    """Checked spells, indexed by name, as members among these assets."""
-    names = spells.index.map(match_names(spells.index.unique(), assets, "data.members"))
+def match_members(memberships: pd.DataFrame, assets: pd.Index, notes: list[str]) -> Members:
+    """Checked memberships, indexed by name, as members among these assets."""
+    names = memberships.index.map(match_names(memberships.index.unique(), assets, "data.members"))
     asset_ids = assets.get_indexer(names)
     priced = asset_ids >= 0
     if not priced.any():
@@ -46,11 +44,11 @@ def match_members(spells: pd.DataFrame, assets: pd.Index, notes: list[str]) -> M
         notes.append(
             f"data.members has {counted(len(unpriced), 'member')} without prices, which cannot be "
             "chosen. If they failed, their absence flatters the result: "
-            f"{listing(unpriced, _MAX_LISTED)}."
+            f"{listing(unpriced, LONG_LISTING)}."
         )
     if len(never_members := assets.difference(names, sort=False)):
         notes.append(
-            f"Left out for having no row in data.members: {listing(never_members, _MAX_LISTED)}."
+            f"Left out for having no row in data.members: {listing(never_members, LONG_LISTING)}."
         )
-    starts, ends = (spells[side].to_numpy()[priced] for side in ("start", "end"))
+    starts, ends = (memberships[side].to_numpy()[priced] for side in ("start", "end"))
     return Members(asset_ids[priced], starts, ends, len(assets))

@@ -18,6 +18,10 @@ from jaxclsim.market.vocabulary import normalize_name
 ASSET = "asset"
 # The most commas that one name can hold, as "Oil, Gas & Consumable Fuels" holds one.
 _MAX_COMMAS = 3
+# An error lists this many groups, which is more than any scheme of sectors has.
+_MAX_LISTED_GROUPS = 30
+# Tickers are short, so one wrong letter can leave them only half alike.
+_MIN_SIMILARITY = 0.5
 
 
 class Named(NamedTuple):
@@ -81,7 +85,11 @@ class AssetNames:
         labels = [*map(self.shown, self.groups)]
         if not found:
             near = _suggestion(name, [*labels, *self.columns])
-            known = ", ".join(labels) if len(labels) <= 30 else listing(labels, 30)
+            known = (
+                ", ".join(labels)
+                if len(labels) <= _MAX_LISTED_GROUPS
+                else listing(labels, _MAX_LISTED_GROUPS)
+            )
             raise InputError(f"{key} names {name}, but the table's groups are {known}.{near}")
         return _only(name, key, found)
 
@@ -127,11 +135,11 @@ def _only(name: str, key: str, found: list[Named]) -> Named:
 
 
 def _suggestion(name: str, known: list[str]) -> str:
-    spelt = {_key(each): each for each in known}
+    spellings = {_key(each): each for each in known}
     # RELIANCE is nearer to RELIANCE.NS than their lengths suggest.
-    stems = [each for each in spelt if re.split(r"\W", each)[0] == _key(name)]
-    near = stems or get_close_matches(_key(name), list(spelt), n=1, cutoff=0.5)
-    return f" Did you mean {spelt[near[0]]}?" if near else ""
+    stems = [each for each in spellings if re.split(r"\W", each)[0] == _key(name)]
+    near = stems or get_close_matches(_key(name), list(spellings), n=1, cutoff=_MIN_SIMILARITY)
+    return f" Did you mean {spellings[near[0]]}?" if near else ""
 
 
 def _key(name: str) -> str:
