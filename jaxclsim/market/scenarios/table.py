@@ -1,6 +1,5 @@
 """Scenarios of returns: an array on disk, or a table with a row for each scenario and period."""
 
-from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -11,6 +10,7 @@ from jaxtyping import Float
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
 from jaxclsim.market.calendar.period import Period
+from jaxclsim.market.cells.numbers import is_number
 from jaxclsim.market.files.formats import NoTableError
 from jaxclsim.market.files.grid import Grid
 from jaxclsim.market.formatting import listing, quoted
@@ -92,7 +92,7 @@ def _parse(grid: Grid, options: Options, notes: list[str]) -> pd.DataFrame:
     table = table.without_units_and_footer(name_column, "scenario", notes)
     step_columns = [column for column in table.columns if is_step(table.labels[column])]
     columns = [c for c in table.columns if keys[c] != _SCENARIO and c not in step_columns]
-    if comments := [column for column in columns if _holds_only_words(table, column)]:
+    if comments := _columns_of_words(table, columns):
         labels = listing(quoted(table.labels[column]) for column in comments)
         notes.append(f"Columns that were not used, as they hold no numbers: {labels}.")
         columns = [column for column in columns if column not in comments]
@@ -108,11 +108,14 @@ def _parse(grid: Grid, options: Options, notes: list[str]) -> pd.DataFrame:
     )
 
 
-def _holds_only_words(table: SideTable, column: int) -> bool:
-    # Nearly every column starts with a number, and then the rest need not be looked at.
-    if replace(table, rows=table.rows[:1]).is_number(column)[0]:
-        return False
-    return bool(table.is_word(column).any() and not table.is_number(column).any())
+def _columns_of_words(table: SideTable, columns: list[int]) -> list[int]:
+    # Nearly every column starts with a number, and then the rest of it need not be looked at.
+    starts_with_number = is_number(table.grid.text(table.rows[:1], columns))
+    return [
+        column
+        for column, is_numeric in zip(columns, starts_with_number, strict=True)
+        if not is_numeric and table.is_word(column).any() and not table.is_number(column).any()
+    ]
 
 
 def _step_index(table: SideTable, column: int, order: str | None, notes: list[str]) -> pd.Index:

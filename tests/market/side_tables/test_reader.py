@@ -96,3 +96,9 @@ def test_members_in_a_workbook_that_counts_days_from_1904(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "members.xlsx")
     assert read_members(tmp_path / "members.xlsx")["start"].item() == np.datetime64("2020-01-01")
+
+
+@pytest.mark.parametrize("text", ["scenario\nup\n", "scenario,Remarks\nup,fine\n"])
+def test_scenarios_without_any_asset_are_refused(text, save):
+    with pytest.raises(InputError, match="one for each asset"):
+        read_scenarios(save(text))
