@@ -22,9 +22,11 @@ subtrees:
       - file: docs/how-to/jax
       - file: docs/how-to/paper
       - file: docs/how-to/genetic
+      - file: docs/how-to/skfolio
   - caption: Explanations
     entries:
       - file: docs/explanation/model
+      - file: docs/explanation/risk
       - file: docs/explanation/proofs
       - file: docs/explanation/evidence
   - caption: Reference

@@ -131,8 +131,7 @@ class Data:
     risk_free_column: Annotated[str | None, rules.LABEL] = None
     #: Traded volumes, for `model.capital`.
     volumes: Annotated[Any, rules.TABLE] = None
-    #: [When each asset was a member](backtest.md#members) of the universe, with one row for each
-    #: spell.
+    #: [When each asset was a member](backtest.md#members) of the universe.
     members: Annotated[Any, rules.ASSET_TABLE] = None
     #: The period that each row stands for, in a table without dates.
     period: Annotated[str | None, rules.one_of("day", "week", "month", "quarter", "year")] = None
