@@ -3,7 +3,7 @@
 import sys
 
 # Exit statuses.
-DONE, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 2, 3, 130
+DONE, FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def complain(text: str) -> None:

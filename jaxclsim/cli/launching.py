@@ -10,19 +10,14 @@ from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
 
 import hydra
-from hydra.errors import HydraException
-from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from jaxclsim.cli import BAD_INPUT, DONE, complain
 from jaxclsim.cli.config import config_files
-from jaxclsim.cli.config.explaining import explain
+from jaxclsim.cli.config.explaining import REFUSALS, explain
 from jaxclsim.cli.config.quoting import for_hydra
 from jaxclsim.cli.jobs.job import Job
-from jaxclsim.cli.sweeps import outcomes
+from jaxclsim.cli.sweeps import supervising
 from jaxclsim.errors import InputError
-
-_REFUSALS = (HydraException, OmegaConfBaseException, YAMLError)
 
 
 def launch(arguments: argparse.Namespace, shown: list[str]) -> int:
@@ -31,10 +26,10 @@ def launch(arguments: argparse.Namespace, shown: list[str]) -> int:
     names = ("--config-path", "--config-dir", "--config-name")
     job = Job([word for pair in zip(names, where, strict=True) if pair[1] for word in pair])
     try:
-        with config_files.located(*where) as flags, outcomes.collecting(job.inbox) as callback:
+        with config_files.located(*where) as flags, supervising.supervised(job.inbox) as supervisor:
             if arguments.shell_completion:
                 # A line that is half typed need not be valid.
-                with suppress(*_REFUSALS):
+                with suppress(*REFUSALS):
                     _call_hydra(job, [*flags, *shown, *arguments.overrides])
                 return DONE
             overrides = _quoted(arguments, job, flags)
@@ -42,9 +37,14 @@ def launch(arguments: argparse.Namespace, shown: list[str]) -> int:
                 _call_hydra(job, [*flags, *overrides, *shown])
                 return DONE
             mode = ["--multirun"] * arguments.multirun
-            _call_hydra(job, [*flags, *mode, *overrides, callback])
-            return _conclude(job.inbox)
-    except _REFUSALS as error:
+            try:
+                with suppress(supervising.NothingStartedError):
+                    _call_hydra(job, [*flags, *mode, *overrides])
+            except KeyboardInterrupt:
+                _conclude(supervisor)
+                raise
+            return _conclude(supervisor)
+    except REFUSALS as error:
         raise InputError(explain(error)) from None
     except AttributeError as error:
         # OmegaConf fails in this way to merge a mapping into a typed one that is not set.
@@ -105,11 +105,11 @@ def _help_as_text() -> Iterator[None]:
         parser.add_argument = add
 
 
-def _conclude(inbox: outcomes.Inbox) -> int:
-    if inbox.only is None:
+def _conclude(supervisor: supervising.Supervisor) -> int:
+    if jobs := supervisor.outcomes():
         from jaxclsim.cli.sweeps import sweep
 
-        return sweep.conclude(inbox)
-    if inbox.only.error:
-        complain(inbox.only.error)
-    return inbox.only.status
+        return sweep.conclude(jobs, supervisor.config)
+    if (only := supervisor.inbox.only) and only.error:
+        complain(only.error)
+    return only.status if only else DONE

@@ -10,9 +10,10 @@ import gc
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
 
-from jaxclsim.cli import BAD_INPUT, INTERRUPTED
+from jaxclsim.cli import BAD_INPUT, INTERRUPTED, stopping
 from jaxclsim.errors import InputError
 
 _COMPLETION = re.compile(r"(install|uninstall|query)=(bash|zsh|fish)")
@@ -40,7 +41,7 @@ groups (the first is the default):
   solver      ga, paper, exact
   experiment  (none), nasdaq100, nasdaq100_attitude, nifty50
 
-exit status: 0 done, 2 bad input, 3 no investor has a feasible portfolio
+exit status: 0 done, 1 a job died, 2 bad input, 3 no investor has a feasible portfolio
 """
 
 
@@ -60,11 +61,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from jaxclsim.cli.launching import launch
 
-        return launch(arguments, _shown(arguments))
+        # A program that calls this function keeps its own handling of signals.
+        with stopping.orderly_termination() if argv is None else nullcontext():
+            return launch(arguments, _shown(arguments))
     except InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
+        if argv is None:
+            stopping.leave_hosts(INTERRUPTED)
         return INTERRUPTED
 
 

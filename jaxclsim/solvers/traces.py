@@ -48,7 +48,8 @@ def compiled(
     _asked.set()
     leaves, structure = jax.tree.flatten(arguments)
     folder = jax.config.values["jax_compilation_cache_dir"]
-    if not (folder and jax.config.values["jax_enable_compilation_cache"] and _is_plain(structure)):
+    is_kept = is_local(folder) and jax.config.values["jax_enable_compilation_cache"]
+    if not (is_kept and _is_plain(structure)):
         with _tracing:
             lowered = compiling.jitted(function, options).lower(*arguments)
         whole = lowered.compile()
@@ -68,6 +69,11 @@ def compiled(
         _programs[path] = compiling.jitted(call, options)
     ready = _programs[path].lower(*leaves).compile()
     return lambda: ready(*leaves)
+
+
+def is_local(folder: str | None) -> bool:
+    """Whether a cache is a folder of this machine. JAX also takes URLs, such as gs://bucket."""
+    return bool(folder) and "://" not in str(folder)
 
 
 def _is_plain(structure: Any) -> bool:

@@ -1,5 +1,7 @@
 """What Hydra lets through, refused before JAX is imported."""
 
+import os
+import re
 from dataclasses import fields
 from typing import Any
 
@@ -96,6 +98,15 @@ def _check_hosts(
 ) -> None:
     if not enabled and (coordinator, processes, process_id) != (None, None, None):
         raise InputError("The distributed settings need distributed.enabled=true as well.")
+    address = coordinator or os.environ.get("JAX_COORDINATOR_ADDRESS")
+    if enabled and address:
+        found = re.fullmatch(r"(\[.+\]|[^:/\s]+):([0-9]+)", address)
+        if not (found and 0 < int(found[2]) < 2**16):
+            name = "distributed.coordinator" if coordinator else "JAX_COORDINATOR_ADDRESS"
+            raise InputError(
+                f"{name} is {address}, and must be HOST:PORT, as in node0:9876. Any free port of "
+                "process 0's host will do."
+            )
     if processes is not None and process_id is not None and not 0 <= process_id < processes:
         raise InputError(
             f"distributed.process_id is {process_id}, but {processes} processes are numbered "

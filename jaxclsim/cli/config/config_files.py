@@ -83,6 +83,9 @@ def _store_over_defaults(values: dict[str, Any]) -> None:
             groups[group][group] = None
     primary["defaults"].insert(primary["defaults"].index("schema") + 1, "own_values")
     own_hydra = {"hydra": values.pop("hydra", None) or {}}
+    # The multirun.yaml of version 0.1 names a callback that the command no longer has or needs.
+    if isinstance(own_hydra["hydra"], dict):
+        (own_hydra["hydra"].get("callbacks") or {}).pop("jaxclsim", None)
     store.store(name="own_values", node=values)
     store.store(name=_OWN, node=OmegaConf.merge(primary, own_hydra))
 

@@ -2,13 +2,20 @@
 
 import re
 
-from hydra.errors import MissingConfigException, OverrideParseException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig
-from omegaconf.errors import ConfigAttributeError, ConfigKeyError, ValidationError
+from omegaconf.errors import (
+    ConfigAttributeError,
+    ConfigKeyError,
+    OmegaConfBaseException,
+    ValidationError,
+)
+from yaml import YAMLError
 
 from jaxclsim.errors import InputError
 from jaxclsim.study import rules
 
+REFUSALS = (HydraException, OmegaConfBaseException, YAMLError)
 _TYPES = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
 _HINTS = {
     "data": " For a file, write data.path=FILE.",

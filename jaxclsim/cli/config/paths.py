@@ -27,6 +27,8 @@ def anchored(value: Any, folder: str, key: str = "") -> Any:
     is_read = bool(READ.fullmatch(key))
     if not (isinstance(value, str) and value and (is_read or FOLDERS.fullmatch(key))):
         return value
+    if key == "compile_cache" and "://" in value:
+        return value
     # Unlike pathlib, these take any text without raising.
     path = os.path.join(folder, os.path.expanduser(value))  # noqa: PTH111, PTH118
     found = os.path.exists(path) or glob.glob(value, root_dir=folder)  # noqa: PTH110, PTH207

@@ -1,6 +1,8 @@
 """One job, as Hydra calls it: a config in, a number out. JAX is imported once all input is good."""
 
 import shlex
+import traceback
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,17 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from jaxclsim.cli import BAD_INPUT, warn
+from jaxclsim.cli import BAD_INPUT, DONE, FAILED, warn
 from jaxclsim.cli.config import checking, paths, unused
 from jaxclsim.cli.config.schema import TASK_SECTIONS
-from jaxclsim.cli.sweeps import tuning
+from jaxclsim.cli.sweeps import causes, submitted, tuning
 from jaxclsim.cli.sweeps.outcomes import Inbox, Outcome
 from jaxclsim.errors import InputError
+
+_COPIES = (
+    "Only the first of each job's processes did any work. To share it among them, set "
+    "distributed.enabled=true."
+)
 
 
 @dataclass
@@ -32,23 +39,35 @@ class Job:
         # Read unresolved, since a value may hold a ${...} that only the config can fill.
         overrides: Any = OmegaConf.to_container(hydra.overrides.task)  # type: ignore[arg-type]
         config: Any = {}
+        rank, processes = submitted.rank(hydra.launcher) if sweep else (0, 1)
         try:
+            if sweep:
+                self.inbox.note_start(hydra.job.num)
+                submitted.show_gpus(hydra.launcher, self.inbox.gpus)
             config = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-            outcome = self._run(config, overrides, sweep, ways)
+            checking.check_run(config)
+            # Processes that are not joined would all do the same work, and write the same files.
+            are_copies = processes > 1 and not config["distributed"]["enabled"]
+            is_idle = are_copies and rank > 0
+            outcome = Outcome(DONE) if is_idle else self._run(config, overrides, sweep, ways)
+            outcome.notes += [_COPIES] * are_copies
         except (InputError, OmegaConfBaseException) as error:
             # Bad input is an outcome, not an exception, so that it does not end a sweep.
             own = isinstance(error, InputError)
             outcome = Outcome(BAD_INPUT, error=str(error) if own else " ".join(str(error).split()))
+        except Exception as error:
+            if not sweep:
+                raise
+            outcome = _failure(error, Path(hydra.runtime.output_dir), rank)
         values = tuning.values(config.get("metric"), outcome.rows, ways)
-        outcome.overrides, outcome.returned = overrides, values if ways else []
+        outcome.overrides, outcome.returned = overrides, values
         if sweep:
-            self.inbox.send(hydra.job.num, outcome)
+            self.inbox.send(hydra.job.num, outcome, rank)
         else:
             self.inbox.only = outcome
         return values[0] if len(values) == 1 else values
 
     def _run(self, given: Any, overrides: list[str], sweep: bool, ways: list[str]) -> Outcome:
-        checking.check_run(given)
         if ways:
             is_tested, has_benchmark = unused.is_tested(given), unused.has_benchmark(given)
             tuning.check(given["metric"], given["task"], is_tested, has_benchmark, ways)
@@ -84,6 +103,16 @@ class Job:
         # A config file of the user's may be what asked for the sweep.
         alone = ["hydra.mode=RUN"] if sweep and self.flags else []
         return shlex.join(["jaxclsim", *self.flags, *repeated, *alone])
+
+
+def _failure(error: Exception, folder: Path, rank: int) -> Outcome:
+    """The outcome of a job that raised an error, which must not end the sweep."""
+    cause, path = causes.of_error(error), folder / f"traceback{f'-{rank}' if rank else ''}.txt"
+    if cause != causes.TIME_LIMIT:
+        with suppress(OSError):
+            path.write_text("".join(traceback.format_exception(error)), encoding="utf-8")
+            cause += f" See {path.name} in its folder."
+    return Outcome(FAILED, error=cause)
 
 
 def _experiment() -> str | None:

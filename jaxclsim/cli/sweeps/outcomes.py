@@ -1,19 +1,12 @@
 """How jobs report to the command. `hydra.main` drops what they return, so they use an inbox."""
 
 import json
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
-
-from jaxclsim.cli import warn
-from jaxclsim.cli.sweeps import tuning
+from jaxclsim.cli import BAD_INPUT
 
 
 @dataclass
@@ -26,7 +19,8 @@ class Outcome:
     overrides: list[str] = field(default_factory=list)
     command: str = ""  # that repeats this job alone
     unused: dict[str, str] = field(default_factory=dict)  # why each of these keys had no effect
-    returned: list[float] = field(default_factory=list)  # what a tuning sweeper was told
+    returned: list[float] = field(default_factory=list)  # what the sweeper was told
+    checkpoint: str | None = None  # kept until no job of the sweep is left to resume
 
 
 @dataclass
@@ -36,37 +30,40 @@ class Inbox:
     only: Outcome | None = None  # of a single run, which shares the command's process
     folder: Path | None = None
     directions: list[str] = field(default_factory=list)  # of a sweeper that tunes
+    gpus: str | None = None  # CUDA_VISIBLE_DEVICES, as the command found it
 
-    def send(self, number: int, outcome: Outcome) -> None:
-        assert self.folder is not None
-        self.folder.mkdir(parents=True, exist_ok=True)
-        (self.folder / f"{number}.json").write_text(json.dumps(asdict(outcome)))
+    def note_start(self, number: int) -> None:
+        with suppress(FileNotFoundError):  # the command was stopped, and took the folder away
+            self._path(f"{number}.started").touch()
+
+    def has_started(self, number: int) -> bool:
+        return self._path(f"{number}.started").exists()
+
+    def send(self, number: int, outcome: Outcome, rank: int = 0) -> None:
+        """A file has one writer. Of a job's several processes, only the first reports success."""
+        if rank and not outcome.error:
+            return
+        draft = self._path(f"{number}.{rank}.part")
+        with suppress(FileNotFoundError):
+            draft.write_text(json.dumps(asdict(outcome)))
+            draft.replace(draft.with_suffix(".json"))
 
     def received(self) -> dict[int, Outcome]:
-        """By the jobs' numbers, in order."""
-        found = {int(each.stem): each for each in self.folder.glob("*.json")} if self.folder else {}
-        return {at: Outcome(**json.loads(found[at].read_text())) for at in sorted(found)}
+        """By the jobs' numbers."""
+        assert self.folder is not None
+        with suppress(OSError):  # This makes NFS look again for files that other machines wrote.
+            self.folder.chmod(self.folder.stat().st_mode)
+        found: dict[int, list[Outcome]] = {}
+        for path in sorted(self.folder.glob("*.json")):
+            number = int(path.name.partition(".")[0])
+            found.setdefault(number, []).append(Outcome(**json.loads(path.read_text())))
+        return {number: min(sent, key=_precedence) for number, sent in found.items()}
+
+    def _path(self, name: str) -> Path:
+        assert self.folder is not None
+        return self.folder / name
 
 
-class SweepStart(Callback):
-    """Gives the inbox its folder, before the launcher sends copies of it to the jobs."""
-
-    inbox: ClassVar[Inbox]
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        sweep = Path(config.hydra.sweep.dir).absolute()
-        self.inbox.folder = sweep / f".jobs-{uuid.uuid4().hex}"
-        self.inbox.directions = tuning.directions(config.hydra)
-        for caution in tuning.cautions(config):
-            warn(caution)
-
-
-@contextmanager
-def collecting(inbox: Inbox) -> Iterator[str]:
-    """Yields the override that connects this inbox to Hydra."""
-    SweepStart.inbox = inbox
-    try:
-        yield f"++hydra.callbacks.jaxclsim._target_={__name__}.{SweepStart.__name__}"
-    finally:
-        if inbox.folder is not None:
-            shutil.rmtree(inbox.folder, ignore_errors=True)
+def _precedence(outcome: Outcome) -> tuple[bool, bool]:
+    """Results come first. Then bad input, since one process with it makes the others fail."""
+    return bool(outcome.error), outcome.status != BAD_INPUT

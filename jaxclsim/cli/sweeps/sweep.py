@@ -2,14 +2,18 @@
 
 import math
 import re
+import shutil
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from omegaconf import DictConfig, OmegaConf
 
-from jaxclsim.cli import BAD_INPUT, DONE, complain, warn
+from jaxclsim.cli import BAD_INPUT, FAILED, complain, stopping, warn
 from jaxclsim.cli.config import unused
-from jaxclsim.cli.sweeps.outcomes import Inbox, Outcome
+from jaxclsim.cli.sweeps import causes, tuning
+from jaxclsim.cli.sweeps.outcomes import Outcome
 from jaxclsim.report.results import Result
 from jaxclsim.report.storage.files import csv_pieces, write_whole
 from jaxclsim.report.text.formats import visible
@@ -46,15 +50,13 @@ def summarise(result: Result) -> list[dict[str, Any]]:
     return table.reset_index(names="investor").to_dict("records")
 
 
-def conclude(inbox: Inbox) -> int:
-    """Show and save a sweep's table. It failed if any job had bad input, or none was feasible."""
-    jobs = inbox.received()
-    if not (jobs and inbox.folder):
-        return DONE
+def conclude(jobs: dict[int, Outcome], config: DictConfig) -> int:
+    """Show and save a sweep's table, and give the command's exit status."""
+    folder, directions = Path(config.hydra.sweep.dir), tuning.directions(config.hydra)
     if not any(job.silent for job in jobs.values()):
-        table = _tabulate(jobs)
-        path = write_whole(inbox.folder.parent / "sweep.csv", csv_pieces(table))
-        lines = [*_notes(jobs), *_best(jobs, inbox.directions), f"Saved {path}"]
+        table = _tabulate(jobs, has_metric=len(directions) == 1)
+        path = write_whole(folder.absolute() / "sweep.csv", csv_pieces(table))
+        lines = [*_notes(jobs), *_best(jobs, directions, folder), f"Saved {path}"]
         print(_as_text(table), *map(visible, lines), sep="\n\n")
     ran = [job.unused for job in jobs.values() if not job.error]
     nowhere = {key: why for job in ran for key, why in job.items() if all(key in to for to in ran)}
@@ -66,6 +68,16 @@ def conclude(inbox: Inbox) -> int:
             errors.setdefault(job.error, []).append(str(number))
     for error, numbers in errors.items():
         complain(f"Job {', '.join(numbers)}: {error}")
+    if died := sum(job.status == FAILED for job in jobs.values()):
+        resume = stopping.how_to_resume(config.get("resume") or folder)
+        advice = tuning.AFTER_A_DEATH if directions else resume
+        complain(f"{died} of {len(jobs)} did not finish. {advice}")
+    # Resuming runs every job again, and those that had finished find all their answers here.
+    for job in jobs.values() if directions or not died else ():
+        if job.checkpoint:
+            shutil.rmtree(job.checkpoint, ignore_errors=True)
+    if died:
+        return FAILED
     return BAD_INPUT if errors else min(job.status for job in jobs.values())
 
 
@@ -87,7 +99,7 @@ def _notes(jobs: dict[int, Outcome]) -> Iterator[str]:
         yield f"Note on job {', '.join(having[first])}: {first}{more}"
 
 
-def _best(jobs: dict[int, Outcome], directions: list[str]) -> list[str]:
+def _best(jobs: dict[int, Outcome], directions: list[str], folder: Path) -> list[str]:
     """The winner of a search for one metric. With several there is a front, and no one winner."""
     if len(directions) != 1:
         return []
@@ -95,17 +107,24 @@ def _best(jobs: dict[int, Outcome], directions: list[str]) -> list[str]:
     if not scores:
         return ["No job had a portfolio for every investor, so none is best."]
     best = (max if directions == ["maximize"] else min)(scores, key=scores.__getitem__)
-    return [f"Job {best} is best, with {scores[best]:.6g}: {jobs[best].command}"]
+    lines = [f"Job {best} is best, with {scores[best]:.6g}: {jobs[best].command}"]
+    # A stored study also has the trials of earlier runs. A search that was stopped writes no file.
+    summary = folder / "optimization_results.yaml"
+    if summary.exists() and not any(job.error == causes.STOPPED for job in jobs.values()):
+        overall = OmegaConf.select(OmegaConf.load(summary), "best_value", default=scores[best])
+        if not math.isclose(overall, scores[best]):
+            lines.append(f"An earlier trial of the study had {overall:.6g}: see {summary}")
+    return lines
 
 
-def _tabulate(jobs: dict[int, Outcome]) -> pd.DataFrame:
+def _tabulate(jobs: dict[int, Outcome], has_metric: bool) -> pd.DataFrame:
     """A row for each job and investor, led by the keys that differ between the jobs."""
     given = [dict(map(_key_and_value, job.overrides)) for job in jobs.values()]
     settings = pd.DataFrame(given, list(jobs))
     swept = settings.loc[:, settings.nunique(dropna=False) > 1]
     rows = [
         {"job": number, **swept.loc[number], **row}
-        | ({"metric": job.returned[0]} if len(job.returned) == 1 else {})
+        | ({"metric": job.returned[0]} if has_metric else {})
         for number, job in jobs.items()
         for row in job.rows or [{"error": job.error}]
     ]

@@ -1,6 +1,7 @@
 """The number that a job returns, for sweepers such as Optuna's that search for the best."""
 
 import math
+from importlib.metadata import version
 from statistics import fmean
 from typing import Any
 
@@ -34,12 +35,28 @@ METRIC = rules.Rule(
     lambda value: bool(_listed(value)) and all(map(_ONE.accepts, _listed(value))),
     f"{_ONE.wanted}, or a list of them",
 )
+AFTER_A_DEATH = (
+    "To go on with a search, repeat its command. It keeps its trials if hydra.sweeper.storage and "
+    "hydra.sweeper.study_name are set."
+)
 
 
 def directions(hydra: Any) -> list[str]:
     """The way in which the sweeper pushes each metric; none if it only runs through a grid."""
     given = _listed(OmegaConf.select(hydra, "sweeper.direction"))
     return [str(getattr(each, "name", each)) for each in given]
+
+
+def check_storage(hydra: Any) -> None:
+    """Optuna 2 fails on a bare assertion with SQLAlchemy 2, which it does not rule out itself."""
+    storage = OmegaConf.select(hydra, "sweeper.storage")
+    if not isinstance(storage, str) or "optuna" not in hydra.sweeper._target_:
+        return
+    if version("optuna").startswith("2.") and not version("sqlalchemy").startswith("1."):
+        raise InputError(
+            f"hydra.sweeper.storage cannot work with Optuna {version('optuna')} and SQLAlchemy "
+            f"{version('sqlalchemy')}. Install the `optuna` extra again, for SQLAlchemy 1.4."
+        )
 
 
 def check(metric: Any, task: str, is_tested: bool, has_benchmark: bool, ways: list[str]) -> None:
@@ -89,6 +106,12 @@ def cautions(config: DictConfig) -> list[str]:
         for name, way in pairs
         if way != _BETTER[name]
     ]
+    sweeper = config.hydra.sweeper
+    if pairs and sweeper.get("storage") and not sweeper.get("study_name"):
+        said.append(
+            "Without hydra.sweeper.study_name, every run adds a new study to the storage. "
+            "To go on with one study, name it."
+        )
     if later := [name for name, _ in pairs if name in OUT_OF_SAMPLE]:
         said.append(
             f"Tuning for {' and '.join(later)} spoils the test period: the best job's figures "

@@ -55,7 +55,8 @@ def workers(count: int) -> Iterator[Callable[[Callable[[], Any]], Future]]:
     try:
         yield start
     finally:
-        pool.shutdown(cancel_futures=True)
+        # A program of several hosts never ends, if one of them was stopped before it began.
+        pool.shutdown(wait=jax.process_count() == 1, cancel_futures=True)
 
 
 def launcher(

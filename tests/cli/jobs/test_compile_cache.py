@@ -1,9 +1,12 @@
+import errno
 import os
 from pathlib import Path
 
 import jax
 import pytest
 
+from jaxclsim import api
+from jaxclsim.cli.config import paths
 from jaxclsim.cli.jobs import compile_cache
 from jaxclsim.solvers import traces
 
@@ -56,3 +59,50 @@ def test_a_folder_shared_with_other_work_is_trimmed_only_on_request(programs, mo
     assert programs[0].exists()
     compile_cache.trim(True, 500)
     assert not programs[0].exists()
+
+
+def run_a_program(folder):
+    """As a new process would. Gives the notes."""
+    with compile_cache.kept(folder, None) as notes:
+        assert traces.compiled(lambda value: value + 9, (1.0,), "", ())() == [10]
+        traces._programs.clear()
+    return notes
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("length", [0, 100])
+def test_an_entry_that_was_cut_off_is_replaced_in_silence_and_no_other(length):
+    run_a_program("programs")
+    (entry,) = Path("programs").glob("*lambda*-cache")
+    other = entry.with_name(f"{entry.name[:-70]}{'0' * 64}-cache")
+    other.write_bytes(entry.read_bytes())
+    os.truncate(entry, length)
+    assert run_a_program("programs") == []
+    assert other.exists() and entry.stat().st_size == pytest.approx(other.stat().st_size, rel=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cache_that_cannot_be_written_gives_one_note(command, monkeypatch):
+    def refuse(*_):  # Permissions would not stop root.
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    def optimize(*arguments, **keywords):
+        assert [jax.jit(lambda value, n=n: value + n)(1) for n in (11, 12)] == [12, 13]
+        return usual(*arguments, **keywords)
+
+    usual = api.optimize
+    monkeypatch.setattr("jax._src.lru_cache.LRUCache.put", refuse)
+    monkeypatch.setattr(api, "optimize", optimize)
+    done = command(f"{EXACT} compile_cache=programs")
+    (note,) = done.err.splitlines()
+    assert done.status == 0 and "Read-only file system" in note and "compile_cache=FOLDER" in note
+
+
+def test_a_url_is_left_to_jax(monkeypatch):
+    """The part of JAX that would open it is replaced, so nothing is sent."""
+    asked, url = [], "gs://bucket/programs"
+    monkeypatch.setattr("jax._src.compilation_cache.get_file_cache", asked.append)
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", url)
+    for wanted in (True, paths.anchored({"compile_cache": url}, "/elsewhere")["compile_cache"]):
+        assert run_a_program(wanted) == []
+    assert set(asked) == {url} and [path.name for path in Path().iterdir()] == ["prices.csv"]

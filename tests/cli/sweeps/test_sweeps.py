@@ -7,6 +7,7 @@ from pathlib import Path
 import jax
 import pandas as pd
 import pytest
+import yaml
 
 from jaxclsim import api
 from jaxclsim.cli.jobs import running
@@ -125,3 +126,14 @@ def test_notes_name_their_jobs_and_are_not_repeated_for_each_figure(command, mon
         "results.",
         "Note on job 1, 2: Late.",
     ]
+
+
+def test_the_multirun_file_of_an_earlier_release_repeats_its_sweep(command):
+    command(f"-m {EXACT}")
+    saved = yaml.safe_load(Path("out/multirun.yaml").read_text())
+    saved["hydra"]["callbacks"] = {
+        "jaxclsim": {"_target_": "jaxclsim.cli.sweeps.outcomes.SweepStart"}
+    }
+    Path("multirun.yaml").write_text(yaml.safe_dump(saved))
+    assert command("-cd . -cn multirun hydra.sweep.dir=again").status == 0
+    assert runs("again/0") == runs("out/0")

@@ -86,3 +86,24 @@ def test_the_number_is_the_mean_over_investors_if_all_have_a_portfolio():
     rows = [{"feasible": 2, "volatility": 0.01}, {"feasible": 1, "volatility": 0.03}]
     assert tuning.values("volatility", rows, ["minimize"]) == [pytest.approx(0.02)]
     assert tuning.values("volatility", [*rows, {"feasible": 0}], ["minimize"]) == [math.inf]
+
+
+def test_a_stored_study_goes_on_and_an_earlier_winner_is_not_forgotten(command):
+    import optuna
+
+    line = f"{OPTUNA} {UP} hydra.sweeper.storage=sqlite:///trials.db hydra.sweeper.n_trials=2"
+    named = f"{line} hydra.sweeper.study_name=mine"
+    first = command(f"{named} model.min_assets=4,99 hydra.sweeper.n_trials=4")
+    best = pd.read_csv("out/sweep.csv")["metric"].max()
+    second = command(f"{named} model.min_assets=4,99 model.max_weight=0.25")
+    values = [trial.value for trial in optuna.load_study("mine", "sqlite:///trials.db").trials]
+    assert len(values) == 6 and -math.inf in values and max(values[4:]) < best
+    assert search()["best_value"] == pytest.approx(best)
+    assert "earlier trial" in second.out and "earlier trial" not in first.out
+    assert "name it." in command(f"{line} seed=0,1").err and "name it." not in second.err
+
+
+def test_a_storage_that_cannot_work_names_the_remedy(command, monkeypatch):
+    monkeypatch.setattr(tuning, "version", {"optuna": "2.10.1", "sqlalchemy": "2.1.0"}.get)
+    done = command(f"{OPTUNA} {UP} seed=0,1 hydra.sweeper.storage=sqlite:///trials.db")
+    assert done.status == 2 and "Install the `optuna` extra again" in done.err

@@ -1,0 +1,42 @@
+"""Ctrl-C and SIGTERM, which both stop a run so that it can be resumed."""
+
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, as a scheduler or `kill` sends it."""
+
+
+@contextmanager
+def orderly_termination() -> Iterator[None]:
+    """SIGTERM unwinds as Ctrl-C does, and then ends the process. A second one does so at once."""
+
+    def unwind(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise Terminated
+
+    before = signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    except Terminated:
+        sys.stdout.flush()
+        signal.raise_signal(signal.SIGTERM)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def leave_hosts(status: int) -> None:
+    """End a process that has joined others. At an ordinary exit, JAX waits minutes for them."""
+    if "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized():
+        sys.stdout.flush()
+        os._exit(status)
+
+
+def how_to_resume(folder: object) -> str:
+    return f"To go on, add {shlex.quote(f'resume={folder}')}"
