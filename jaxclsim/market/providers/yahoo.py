@@ -16,7 +16,7 @@ import platformdirs
 from jaxclsim.errors import InputError
 from jaxclsim.market.calendar.market import parse_day
 from jaxclsim.market.formatting import counted, day, listing
-from jaxclsim.market.providers.yahoo_cache import Closes, Shelf, open_from
+from jaxclsim.market.providers.yahoo_cache import Closes, Shelf, flaw, open_from
 from jaxclsim.market.series.reading import check_prices
 
 _DEFAULT_YEARS = 5
@@ -183,8 +183,21 @@ def _cause(yfinance: ModuleType, name: str, error: Exception) -> str:
     return said[:120] or type(error).__name__
 
 
+def _ticker(yfinance: ModuleType, name: str) -> Any:
+    """yfinance searches for an ISIN's ticker, and calls it invalid even if the search failed."""
+    try:
+        return yfinance.Ticker(name)
+    except ValueError as error:
+        if not str(error).startswith("Invalid ISIN"):
+            raise
+    # It remembers the reply, so this sends nothing.
+    if "quotes" not in yfinance.Search(name.upper(), max_results=1).response:
+        raise ConnectionError("the search for the ISIN failed")
+    raise _NoPricesError("no such ISIN")
+
+
 def _closes(yfinance: ModuleType, name: str, first: pd.Timestamp, last: pd.Timestamp) -> Closes:
-    ticker, fetched = yfinance.Ticker(name), _now()
+    ticker, fetched = _ticker(yfinance, name), _now()
     span = {"start": day(first), "end": day(last + pd.Timedelta(days=1))}
     try:
         history = ticker.history(**span, auto_adjust=True, actions=False)
@@ -204,6 +217,6 @@ def _closes(yfinance: ModuleType, name: str, first: pd.Timestamp, last: pd.Times
     close = close[close.index < open_from(fetched, zone)]
     if close.empty:
         raise _NoPricesError("none for these dates")
-    if (close <= 0).any():
-        raise _NoPricesError(f"a price of {close.min():g} on {day(close.idxmin())}")
+    if reason := flaw(close):
+        raise _NoPricesError(reason)
     return Closes(close, ticker.get_history_metadata().get("currency") or "", zone, fetched)

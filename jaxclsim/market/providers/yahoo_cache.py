@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 
 from jaxclsim.errors import InputError
@@ -26,6 +27,12 @@ class Closes:
     fetched: pd.Timestamp
 
 
+def flaw(prices: pd.Series) -> str | None:
+    """The first close that cannot be a price. In a table it would spoil every other ticker."""
+    bad = prices[~(np.isfinite(prices) & (prices > 0))]
+    return None if bad.empty else f"a price of {bad.iloc[0]:g} on {day(bad.index[0])}"
+
+
 def open_from(moment: pd.Timestamp, zone: str) -> pd.Timestamp:
     """The first day that is not over in a zone at that moment."""
     return (moment - _DELAY).tz_convert(zone).tz_localize(None).normalize()
@@ -43,10 +50,16 @@ class Shelf:
         folder = self.root / f"{day(self.first)}_{day(self.last)}"
         return folder / f"close_{quote(name.upper(), safe='')}.parquet"
 
+    def _read(self, name: str) -> pd.DataFrame:
+        frame = pd.read_parquet(self._path(name))
+        if reason := flaw(frame["close"]):  # version 0.1 stored infinite closes
+            raise ValueError(reason)
+        return frame
+
     def load(self, name: str, now: pd.Timestamp) -> Closes | None:
         """None unless the entry has every day of the span that is over by now."""
         try:
-            frame = pd.read_parquet(self._path(name))
+            frame = self._read(name)
             about, frame.attrs = frame.attrs, {}
             fetched, zone = pd.Timestamp(about["fetched"]), about["zone"]
             lacks = open_from(fetched, zone)
@@ -58,7 +71,7 @@ class Shelf:
     def load_unlabelled(self, name: str) -> Closes | None:
         """An entry of version 0.1, without zone or currency, if written after its span ended."""
         try:
-            frame = pd.read_parquet(self._path(name))
+            frame = self._read(name)
             written = pd.Timestamp(self._path(name).stat().st_mtime, unit="s", tz="UTC")
             settled = not frame.attrs and open_from(written, _LATEST_ZONE) > self.last
             return Closes(frame["close"], "", _LATEST_ZONE, written) if settled else None

@@ -42,6 +42,7 @@ class Yahoo:
 
     def __init__(self):
         self.listed, self.faults, self.asked, self.pauses = {}, {}, [], []
+        self.searches = {}
         self.now = pd.Timestamp("2023-06-01", tz="UTC")
         # yfinance turns to other addresses when the chart gives it no time zone.
         self.quotes = Reply(200, {"quoteResponse": {"result": [], "error": None}})
@@ -50,6 +51,8 @@ class Yahoo:
         self.listed[name] = closes, zone, currency
 
     def get(self, url, params=None, timeout=None):
+        if url.endswith("/search"):
+            return self.searches.get(params["q"], Reply(200, {"quotes": []}))
         if "/chart/" not in url:
             return self.quotes
         name = url.rpartition("/")[2]
@@ -87,6 +90,7 @@ def service(monkeypatch):
     monkeypatch.setattr(yfinance.data.YfData, "get", staticmethod(service.get))
     monkeypatch.setattr(requests.Session, "request", lambda *_, **__: pytest.fail("A request left"))
     monkeypatch.setattr(yfinance.cache, "get_tz_cache", lambda: zones)
+    monkeypatch.setattr(yfinance.cache, "get_isin_cache", lambda: zones)
     monkeypatch.setattr(yfinance.base, "_tz_info_fetch_ctr", 0)
     monkeypatch.setattr(yahoo, "time", SimpleNamespace(sleep=service.pauses.append))
     monkeypatch.setattr(yahoo, "_now", lambda: service.now)
@@ -183,6 +187,37 @@ def test_an_unknown_ticker_is_told_even_if_other_addresses_refuse(service, tmp_p
     service.quotes = Reply(401, "Unauthorized")
     with pytest.raises(InputError, match="no such ticker"):
         download_prices(["NO1"], *SPAN, tmp_path)
+
+
+@pytest.mark.parametrize("close", [float("inf"), -float("inf"), -1])
+def test_a_close_that_is_no_price_costs_its_ticker_alone(close, service, prices, tmp_path, said):
+    service.list("AAA", prices["AAA"].mask(prices.index == "2023-01-10", close))
+    service.list("BBB", prices["BBB"])
+    table = download_prices(["AAA", "BBB"], *SPAN, tmp_path)
+    assert list(table) == ["BBB"] and f"AAA (a price of {close:g} on 2023-01-10)" in said(table)
+    assert [path.name for path in tmp_path.rglob("*.parquet")] == ["close_BBB.parquet"]
+
+
+def test_an_infinite_close_in_the_cache_is_fetched_again(service, prices, tmp_path):
+    service.list("AAA", prices["AAA"])
+    download_prices(["AAA"], *SPAN, tmp_path)
+    stored = pd.read_parquet(path := next(tmp_path.rglob("*.parquet")))
+    stored.iloc[5] = float("inf")
+    stored.to_parquet(path)
+    pd.testing.assert_frame_equal(download_prices(["AAA"], *SPAN, tmp_path), prices[["AAA"]])
+
+
+def test_an_unknown_isin_is_named_and_a_failed_search_is_an_outage(service, prices, tmp_path, said):
+    known, unknown = "US0000000010", "US0000000028"
+    service.list("AAA", prices["AAA"])
+    service.searches[known] = Reply(200, {"quotes": [{"symbol": "AAA"}]})
+    table = download_prices([unknown, known], *SPAN, tmp_path)
+    assert list(table) == [known] and f"{unknown} (no such ISIN)" in said(table)
+    assert service.pauses == []
+    later(service, "2023-06-02")
+    service.searches[unknown] = Reply(500, {"finance": {"error": "Internal Server Error"}})
+    with pytest.raises(InputError, match="the search for the ISIN failed"):
+        download_prices([unknown, known], *SPAN, tmp_path)
 
 
 FAULTS = {
