@@ -38,15 +38,19 @@ class Holdings(NamedTuple):
 
 
 def parse_holdings(
-    statement: Statement, known: pd.Index, asset_tables: Iterable[pd.DataFrame] = ()
+    statement: Statement,
+    known: pd.Index,
+    asset_tables: Iterable[pd.DataFrame] = (),
+    investors: Iterable[str] = (),
 ) -> Holdings:
     """`known` are the assets that have a price, and `asset_tables` may give their ISINs.
 
-    No row that holds a known asset is taken for cash.
+    No row that holds a known asset is taken for cash. Clients are spelt as `investors` are.
     """
     rows, notes = statement.rows, list(statement.notes)
     isins = assets_by_isin(known, asset_tables)
     rows = rows.assign(asset=_match_rows(rows, known, isins, notes))
+    rows["investor"] = _match_investors(rows["investor"], list(investors))
     has_shares = rows["shares"].notna()
     is_known = rows["asset"].isin(known)
     is_total = ~is_known & _any_name(rows, _is_total, ["asset"])
@@ -74,6 +78,13 @@ def parse_holdings(
     as_typed = invalid["shares"].astype(object).fillna(invalid["invalid_shares"])
     saved = [positions, cash.assign(asset="Cash"), invalid.assign(shares=as_typed)[list(positions)]]
     return Holdings(positions, cash, errors, _records(pd.concat(saved)), notes)
+
+
+def _match_investors(typed: pd.Series, investors: list[str]) -> pd.Series:
+    """Ann and ANN are one client, whose lots add up, unless the investors have both names."""
+    names = typed.map(match_names(typed.unique(), investors, "allocate.holdings"))
+    is_known = names.isin(investors)
+    return names.where(is_known, names.map(vocabulary.usual_spellings(names[~is_known])))
 
 
 def _match_rows(

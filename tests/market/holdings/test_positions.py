@@ -231,3 +231,13 @@ def test_an_isin_of_two_listings_is_refused_unless_a_ticker_decides(save):
         parse_holdings(read_statement(save(BY_ISIN)), KNOWN, tables)
     statement = read_statement(save("ticker,isin,shares\nELM,XX0000000002,5\n"))
     assert shares(parse_holdings(statement, KNOWN, tables)) == {"ELM": 5}
+
+
+@pytest.mark.parametrize(
+    ("investors", "expected"),
+    [([], {"Ann": 7}), (["ann"], {"ann": 7}), (["Ann", "ANN"], {"Ann": 5, "ANN": 2})],
+)
+def test_a_client_in_two_spellings_has_one_position(investors, expected, save):
+    statement = read_statement(save("client,asset,shares\nAnn,OAK,5\nANN,OAK,2\n"))
+    positions = parse_holdings(statement, KNOWN, investors=investors).positions
+    assert positions.set_index("investor")["shares"].to_dict() == expected

@@ -93,7 +93,8 @@ def open_book(study: Study, account: Account, choosable: pd.Index) -> Book:
     for places, source, is_shared in _sources(book, cells, account, "holdings"):
         with book.blaming(places, is_shared):
             if source is not None:
-                held = parse_holdings(read_statement(source), known, asset_tables.values())
+                statement = read_statement(source)
+                held = parse_holdings(statement, known, asset_tables.values(), names)
                 accounts = _accounts(book, held, places, is_shared and study.investors.from_table)
                 positions.append(accounts.merge(held.positions))
                 cash.append(accounts.merge(held.cash))
