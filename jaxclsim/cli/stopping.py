@@ -15,12 +15,7 @@ class Terminated(KeyboardInterrupt):
 @contextmanager
 def orderly_termination() -> Iterator[None]:
     """SIGTERM unwinds as Ctrl-C does, and then ends the process. A second one does so at once."""
-
-    def unwind(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        raise Terminated
-
-    before = signal.signal(signal.SIGTERM, unwind)
+    before = signal.signal(signal.SIGTERM, _unwind)
     try:
         yield
     except Terminated:
@@ -29,6 +24,24 @@ def orderly_termination() -> Iterator[None]:
         raise
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _unwind(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    raise Terminated
+
+
+@contextmanager
+def at_once() -> Iterator[None]:
+    """Either signal ends the command outright, for a long wait in which no Python code can run."""
+    are_ours = signal.getsignal(signal.SIGTERM) is _unwind
+    numbers = (signal.SIGINT, signal.SIGTERM) if are_ours else ()
+    before = {number: signal.signal(number, signal.SIG_DFL) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def leave_hosts(status: int) -> None:

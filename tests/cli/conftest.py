@@ -12,7 +12,12 @@ from jax.experimental.compilation_cache import compilation_cache
 from jaxclsim.cli.main import main
 from jaxclsim.market import simulated_prices
 
-_SET_BY_A_JOB = ("jax_enable_x64", "jax_platforms", "jax_compilation_cache_dir")
+_SET_BY_A_JOB = (
+    "jax_enable_preemption_service",
+    "jax_enable_x64",
+    "jax_platforms",
+    "jax_compilation_cache_dir",
+)
 
 
 @pytest.fixture(autouse=True)

@@ -1,10 +1,13 @@
 """Several processes that share a run, through `jax.distributed`."""
 
+import errno
 import os
+import socket
 from collections.abc import Mapping
 
 import jax
 
+from jaxclsim.cli import stopping
 from jaxclsim.errors import InputError
 
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
@@ -19,15 +22,34 @@ def join(
     jax.config.update("jax_enable_preemption_service", False)
     # JAX listens on every interface by default, which a run on one machine has no need of.
     local = coordinator if (coordinator or "").startswith(_LOOPBACK) else None
+    if coordinator and process_id == 0:
+        _check_port(coordinator)
+    gpus = own_gpus(os.environ)
     try:
-        jax.distributed.initialize(
-            coordinator, processes, process_id, own_gpus(os.environ), coordinator_bind_address=local
-        )
+        with stopping.at_once():
+            jax.distributed.initialize(
+                coordinator, processes, process_id, gpus, coordinator_bind_address=local
+            )
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"The hosts could not be joined: {error} Set distributed.coordinator=HOST:PORT, "
             "distributed.processes and distributed.process_id on every host."
         ) from None
+
+
+def _check_port(coordinator: str) -> None:
+    """JAX crashes on a port that is taken, unless another JAX has it: then the two runs mix."""
+    host, _, port = coordinator.rpartition(":")
+    with socket.socket() as trial:
+        # A port that an earlier run has only just closed is free.
+        trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            trial.bind((host, int(port)))
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise InputError(
+                    f"The port of distributed.coordinator={coordinator} is in use. Choose another."
+                ) from None
 
 
 def own_gpus(environment: Mapping[str, str]) -> list[int] | None:

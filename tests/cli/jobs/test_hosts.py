@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from jaxclsim.cli import stopping
 from jaxclsim.cli.jobs import hosts
 
 FOUR = {"CUDA_VISIBLE_DEVICES": "4,5,6,7"}
@@ -34,8 +35,29 @@ def test_a_coordinator_needs_a_port(command, address):
     assert done.status == 2 and f"is {address}, and must be HOST:PORT" in done.err
 
 
+def test_a_port_that_is_taken_is_refused(command):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"distributed.coordinator=127.0.0.1:{taken.getsockname()[1]}"
+        place = "distributed.processes=2 distributed.process_id=0"
+        done = command(f"data.path=prices.csv distributed.enabled=true {address} {place}")
+    assert done.status == 2 and "is in use. Choose another." in done.err
+
+
+def test_while_hosts_wait_for_each_other_no_handler_delays_a_signal(monkeypatch):
+    def handlers(*_, **__):
+        seen.append([signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)])
+
+    seen = []
+    monkeypatch.setattr(hosts.jax.distributed, "initialize", handlers)
+    with stopping.orderly_termination():
+        handlers()
+        hosts.join(True, None, None, None)
+        handlers()
+    assert seen[0] == seen[2] != seen[1] == [signal.SIG_DFL] * 2
+
+
 @pytest.mark.slow
-def test_sigterm_stops_hosts_and_they_resume_to_one_hosts_answer(command, start, monkeypatch):
+def test_sigterm_stops_a_joined_run_so_that_it_resumes(command, start, monkeypatch):
     """One process is enough for JAX to swallow the signal, and to read Slurm's variables."""
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
