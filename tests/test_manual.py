@@ -86,6 +86,16 @@ def test_every_override_in_the_manual_names_a_setting():
         assert own in known or f"model.{own}" in known, key
 
 
+def test_the_architecture_names_only_files_that_exist():
+    files = [*ROOT.glob("jaxclsim/**/*"), *ROOT.glob("scripts/*"), *ROOT.glob("tests/*")]
+    paths = [each.as_posix().removesuffix(".py") for each in files]
+    named = re.findall(r"`((?:\w+/)+[\w.]*)`", page("reference/architecture.md"))
+    assert len(named) > 40
+    for name in named:
+        end = "/" + name.removesuffix(".py").rstrip("/")
+        assert name.startswith(("docs/", "build/")) or any(p.endswith(end) for p in paths), name
+
+
 def readme_block(language, word):
     blocks = re.findall(rf"```{language}\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
     [block] = [each for each in blocks if word in each]
