@@ -34,20 +34,23 @@ def unrolled(times: int, step: Callable[[T], T], start: T) -> T:
     return start
 
 
-def packed_loop(times: int, step: Callable[[T], T], start: T, apart: Array) -> T:
-    """So many steps, with all of the carry in one vector but for one large leaf, kept `apart`."""
+def packed_loop(times: int, step: Callable[[T], T], start: T, apart: object) -> T:
+    """So many steps, with all of the carry in one vector but for the large leaves kept `apart`."""
     if compiling.on_cpu():
         return loops.fori_loop(0, times, lambda _, carry: step(carry), start)
     leaves, structure = jax.tree.flatten(start)
-    at = [leaf is apart for leaf in leaves].index(True)
+    is_large = [any(leaf is each for each in jax.tree.leaves(apart)) for leaf in leaves]
 
-    def pack(carry: T) -> tuple[Array, Array]:
-        small = jax.tree.leaves(carry)
-        return small.pop(at), _packed(small)
+    def parted(values: list[Array], large: bool) -> list[Array]:
+        return [leaf for leaf, kind in zip(values, is_large, strict=True) if kind == large]
 
-    def unpack(carry: tuple[Array, Array]) -> T:
-        small = _unpacked(carry[1], leaves[:at] + leaves[at + 1 :])
-        return jax.tree.unflatten(structure, [*small[:at], carry[0], *small[at:]])
+    def pack(carry: T) -> tuple[list[Array], Array]:
+        values = jax.tree.leaves(carry)
+        return parted(values, True), _packed(parted(values, False))
+
+    def unpack(carry: tuple[list[Array], Array]) -> T:
+        large, small = iter(carry[0]), iter(_unpacked(carry[1], parted(leaves, False)))
+        return jax.tree.unflatten(structure, [next(large if kind else small) for kind in is_large])
 
     last = loops.fori_loop(0, times, lambda _, carry: pack(step(unpack(carry))), pack(start))
     return unpack(last)

@@ -48,6 +48,12 @@ class Instance(NamedTuple):
         return {name: at for at, name in places if name in QUADRATIC}
 
     @property
+    def perspective_limits(self) -> dict[str, int]:
+        """Those of them with specific variances, which a limit on the holdings raises."""
+        places = self.quadratic_limits.items()
+        return {name: at for name, at in places if name not in self.history.products}
+
+    @property
     def is_linear(self) -> bool:
         """Whether, for a given set of assets, the optimum is a vertex of a small program."""
         return not self.is_curved and self.objective is None and self.constraint is None

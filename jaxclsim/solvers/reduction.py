@@ -48,6 +48,10 @@ class History(NamedTuple):
     """The sample covariances behind volatility and tracking error, where no model replaces them."""
 
     def covariances(self, name: str) -> Float[Any, "assets assets"] | FactorModel:
+        """Those behind a quadratic risk. For `concentration` they are the identity."""
+        if name == "concentration":
+            ones = namespace(self).ones_like(self.assets.anchors)
+            return FactorModel(ones[:, None][:, :0], ones)
         model = self.risks[name]
         return model if isinstance(model, FactorModel) else self.products[name]
 

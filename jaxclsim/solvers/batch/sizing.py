@@ -62,6 +62,9 @@ def footprint(
     cuts = MANY_CUTS if is_curved(problem) else FEW_CUTS
     matrix = (rows + cuts) * (columns + rows + cuts)
     newton = 2**14 if history.risks.keys() & QUADRATIC else 0
+    if (history.risks.keys() & QUADRATIC) - history.products.keys():
+        # A perspective form has a term for each cut and asset, and a larger system for Newton.
+        newton += 2**15 + 4 * (rows + cuts) * assets
     run = 2 * rows * columns + 12 * assets + 6 * history.ramp.shape[-1] + 3 * own_history + 256
     lane = 7 * matrix + 4 * terms + newton + own_history
     population = solver.population * (10 * assets + 3 * terms + solver.population) + own_history

@@ -6,6 +6,7 @@ is set anew, for the interval in hand. So no cut ever has to be taken back.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -27,6 +28,8 @@ class Cut(NamedTuple):
     """By the segments and the convex limits' ceilings. For a tangent, their sum is at most 0."""
     normal: Float[Array, " 2"]
     """That of a chord, or zeros."""
+    place_terms: Float[Array, " assets"] | None = None
+    """Those of a perspective tangent, or zeros. None unless some limit has that form."""
 
 
 class Placement(NamedTuple):
@@ -38,6 +41,7 @@ class Placement(NamedTuple):
     """That of the row's value in the basis."""
     line: Float[Array, " columns"]
     normal: Float[Array, " 2"]
+    place_terms: Float[Array, " assets"] | None
     inverse: Float[Array, " rows"]
     """The new row of the basis's inverse."""
 
@@ -46,6 +50,8 @@ class Pool(NamedTuple):
     matrix: Float[Array, "rows columns"]
     normals: Float[Array, "2 rows"]
     """The slopes of the rows that are chords, and 0 for the others."""
+    place_terms: Float[Array, "rows assets"] | None
+    """What sets the heights of the perspective tangents in a node."""
 
 
 class Region(NamedTuple):
@@ -114,16 +120,20 @@ def place_cut(
     inverse = dot(jnp.where(index == place, 0, line[basis.columns]), basis.inverse) - own
     noise = noise_of(jnp.sqrt(dot(inverse, inverse)))
     added = wanted & (row >= len(relaxation.rows)) & (depth > LEAST_DEPTH * noise)
-    return Placement(jnp.where(added, row, -1), place, line, cut.normal, inverse)
+    return Placement(jnp.where(added, row, -1), place, line, cut.normal, cut.place_terms, inverse)
 
 
 def add_cut(pool: Pool, basis: Basis, cut: Placement) -> tuple[Pool, Basis]:
     index, is_added = jnp.arange(len(pool.matrix), dtype=jnp.int32), cut.row >= 0
-    matrix = pool.matrix.at[jnp.where(is_added, cut.row, index.size)].set(cut.line, mode="drop")
+    matrix, place_terms = jax.tree.map(
+        lambda rows, new: rows.at[jnp.where(is_added, cut.row, index.size)].set(new, mode="drop"),
+        (pool.matrix, pool.place_terms),
+        (cut.line, cut.place_terms),
+    )
     normals = jnp.where((index == cut.row)[None], cut.normal[:, None], pool.normals)
     changes = is_added & (index == cut.place)
     inverse = jnp.where(changes[:, None], cut.inverse[None], basis.inverse)
-    return Pool(matrix, normals), basis._replace(inverse=inverse)
+    return Pool(matrix, normals, place_terms), basis._replace(inverse=inverse)
 
 
 def tangent(
@@ -138,16 +148,27 @@ def tangent(
     return jnp.concatenate([*[slopes] * len(relaxation.objective), -limit])
 
 
-def scaled(instance: Instance, row: Float[Array, " variables"]) -> Cut:
+def scaled(
+    instance: Instance,
+    row: Float[Array, " variables"],
+    place_terms: Float[Array, " assets"] | None,
+) -> Cut:
     """A tangent within `CUT_RANGE`. Under `area` alone its units have put it there already."""
     if instance.is_curved:
-        row /= jnp.maximum(reduce_together(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
-    return Cut(row, jnp.zeros(2, row.dtype))
+        excess = jnp.maximum(reduce_together(maxima=[jnp.abs(row)])[0] / (CUT_RANGE / 2), 1)
+        row, place_terms = jax.tree.map(lambda part: part / excess, (row, place_terms))
+    return Cut(row, jnp.zeros(2, row.dtype), place_terms)
 
 
-def chord(relaxation: Relaxation, region: Region) -> Cut:
+def chord(instance: Instance, relaxation: Relaxation, region: Region) -> Cut:
     normal = region.normal * region.steepness
-    return Cut(jnp.pad(normal, (relaxation.objective.size, relaxation.units.size - 2)), normal)
+    slopes = jnp.pad(normal, (relaxation.objective.size, relaxation.units.size - 2))
+    return Cut(slopes, normal, no_place_terms(instance))
+
+
+def no_place_terms(instance: Instance, *rows: int) -> Float[Array, "*rows assets"] | None:
+    like = instance.problem.max_weight
+    return jnp.zeros((*rows, like.size), like.dtype) if instance.perspective_limits else None
 
 
 def blends(

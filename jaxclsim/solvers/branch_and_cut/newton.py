@@ -1,4 +1,4 @@
-"""A second way to solve a node, for the quadratic limits: volatility and concentration.
+"""A second way to solve a node, for the limits that are quadratic.
 
 Cuts close in on such a limit slowly once many weights are free. So when a few of them bind,
 Newton's method takes over, with one tangent of each quadratic limit that moves with its point. If
@@ -12,29 +12,43 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.arrays import dot
-from jaxclsim.solvers.branch_and_cut import active_set
+from jaxclsim.solvers.branch_and_cut import active_set, perspective
 from jaxclsim.solvers.branch_and_cut.active_set import Guess, Hessian
+from jaxclsim.solvers.branch_and_cut.perspective import LEAST_READING, Fixings
 from jaxclsim.solvers.branch_and_cut.relaxation import CUT_RANGE, Relaxation, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box, bound_at
 from jaxclsim.solvers.instance import Instance, resolution, risk_of
 from jaxclsim.solvers.judge import choose
 
-# It starts once so many quadratic cuts have a dual above the least. With fewer, cuts are as quick.
-BINDING_CUTS, LEAST_DUAL = 6, 1e-5
-# It has so many steps to settle, and else leaves so many to the cuts.
-TRIES, WAIT = 12, 12
-# After its first two steps, moving this much of the budget in one weight means that it diverges.
-FIRST_STEPS, DIVERGING_MOVE = 2, 0.2
-# Concentration is linear below the least weight. Without this share of the curvature there, a step
-# would throw those segments from end to end.
-LINEAR_SEGMENT_CURVATURE = 0.4
+# A quadratic cut with a smaller dual does not bind.
+LEAST_DUAL = 1e-5
+# It has so many steps to settle, and in the first few it may move far.
+TRIES, FIRST_STEPS = 12, 2
 # By so much may a settled point be out of bounds, and a cut must be broken by more.
 TOLERANCE = 1e-6
 CUT_NOISE = 1.5 * TOLERANCE
-# A limit counts as reading at least this, since at 0 its curvature is infinite.
-LEAST_READING = 1e-4
 # Bounds that no row reaches.
 UNBOUNDED = 1e3
+
+
+class Settings(NamedTuple):
+    binding_cuts: int
+    """It starts once so many quadratic cuts bind."""
+    wait: int
+    """The steps that it leaves to the cuts when it has not settled."""
+    diverging_move: float
+    """Moving this much of the budget in one weight means that it diverges."""
+    moved: int
+    """The most variables that a step moves."""
+    keeps_bounds: bool
+
+
+# With fewer binding, cuts are as quick. Few portfolios have more weights free.
+PLAIN = Settings(binding_cuts=6, wait=12, diverging_move=0.2, moved=44, keeps_bounds=False)
+# Cuts are slow on a perspective form, and a step on it would leave the bounds far behind.
+PERSPECTIVE = Settings(binding_cuts=2, wait=2, diverging_move=0.5, moved=44, keeps_bounds=True)
+# A limit on concentration has about twice as many holdings as effective assets.
+SPREAD = PERSPECTIVE._replace(moved=80)
 
 
 class Newton(NamedTuple):
@@ -61,6 +75,11 @@ class Quality(NamedTuple):
     """By how much more than rounding its objective falls short of the last bound."""
 
 
+def settings_of(instance: Instance) -> Settings:
+    limits = instance.perspective_limits
+    return SPREAD if "concentration" in limits else PERSPECTIVE if limits else PLAIN
+
+
 def blank(instance: Instance, matrix: Float[Array, "rows columns"]) -> Newton:
     (rows, columns), count = matrix.shape, len(instance.quadratic_limits)
     shapes = columns - rows, rows + count, rows + count, (count, columns - rows), count
@@ -71,35 +90,48 @@ def blank(instance: Instance, matrix: Float[Array, "rows columns"]) -> Newton:
 def advance(
     instance: Instance,
     relaxation: Relaxation,
+    fixings: Fixings,
     matrix: Float[Array, "rows columns"],
     objective: Float[Array, " columns"],
     boxes: tuple[Box, Box],
     basis: Basis,
     is_optimal: Bool[Array, ""],
     newton: Newton,
-) -> tuple[Newton, Quality]:
-    """A Newton step within the last box if it is active. Otherwise it follows the basis."""
+) -> tuple[Newton, Quality, dict[str, perspective.Tangent]]:
+    """A Newton step within the last box if it is active. Otherwise it follows the basis.
+
+    It comes with the perspective tangents at its point.
+    """
     size, rows = newton.guess.point.size, len(matrix)
     columns = [relaxation.objective.size + at for at in instance.quadratic_limits.values()]
     owners = -jnp.stack([matrix[:, column] for column in columns], axis=1)
     is_linear = owners.sum(axis=1) <= 0
     bounds = _bounds(boxes[-1], is_linear, len(columns))
 
-    body = jnp.concatenate([matrix[:, :size], newton.tangents])
-    hessian = _hessian(instance, relaxation, newton.curvature)
+    settings, costs = settings_of(instance), -jnp.stack([objective[column] for column in columns])
+    tangents, hessian = _quadratic_model(instance, relaxation, fixings, newton)
+    body = jnp.concatenate([matrix[:, :size], tangents])
+    program = active_set.Program(body, objective[:size], *bounds, hessian, curved=len(columns))
     moved = active_set.step(
-        relaxation, body, objective[:size], bounds, hessian, newton.guess, len(columns)
+        relaxation, program, newton.guess, settings.moved, settings.keeps_bounds
     )
     has_moved = newton.is_active & jnp.isfinite(moved.point.sum() + moved.duals.sum())
-    guess = choose(has_moved, moved, _guess_of(basis, owners, is_linear))
+    pooled = dot(basis.duals, owners)
+    is_wanted = (
+        jnp.sum(~is_linear & (basis.duals > LEAST_DUAL), dtype=jnp.int32) >= settings.binding_cuts
+    )
+    if instance.perspective_limits:
+        # It is long before a cut binds a risk that is minimised, but its dual is known: its cost.
+        pooled = jnp.where(costs > LEAST_DUAL, jnp.maximum(pooled, costs), pooled)
+        is_wanted |= costs.max() > LEAST_DUAL
+    guess = choose(has_moved, moved, _guess_of(basis, pooled, is_linear))
 
-    tangents, readings = _tangents(instance, relaxation, guess.point)
+    forms = _perspectives(instance, relaxation, fixings, guess.point)
+    tangents, readings = _tangents(instance, relaxation, guess.point, forms)
     curvature = jnp.maximum(guess.duals[rows:], 0) / jnp.maximum(readings, LEAST_READING)
-    binding = jnp.sum(~is_linear & (basis.duals > LEAST_DUAL), dtype=jnp.int32)
-    is_wanted = is_optimal & (binding >= BINDING_CUTS)
-    tries = _tries(relaxation, newton, guess, is_wanted)
+    tries = _tries(settings, relaxation, newton, guess, is_optimal & is_wanted)
     advanced = Newton(guess, tangents, curvature, tries)
-    return advanced, _quality(matrix, objective, boxes, bounds, advanced)
+    return advanced, _quality(matrix, objective, boxes, bounds, advanced), forms
 
 
 def after_move(newton: Newton, has_progressed: Bool[Array, ""], row: Int[Array, ""]) -> Newton:
@@ -121,10 +153,10 @@ def _bounds(box: Box, is_linear: Bool[Array, " rows"], tangents: int) -> tuple[B
 
 
 def _guess_of(
-    basis: Basis, owners: Float[Array, "rows quadratic"], is_linear: Bool[Array, " rows"]
+    basis: Basis, pooled: Float[Array, " quadratic"], is_linear: Bool[Array, " rows"]
 ) -> Guess:
     """The basis's point, with the duals of each quadratic limit's cuts pooled on its tangent."""
-    size, pooled = basis.point.size - is_linear.size, dot(basis.duals, owners)
+    size = basis.point.size - is_linear.size
     return Guess(
         basis.point[:size],
         jnp.concatenate([jnp.where(is_linear, basis.duals, 0), pooled]),
@@ -133,12 +165,16 @@ def _guess_of(
 
 
 def _tries(
-    relaxation: Relaxation, old: Newton, guess: Guess, is_wanted: Bool[Array, ""]
+    settings: Settings,
+    relaxation: Relaxation,
+    old: Newton,
+    guess: Guess,
+    is_wanted: Bool[Array, ""],
 ) -> Int[Array, ""]:
     """The count that starts the method, and stops it when it diverges or takes too long."""
     move = jnp.abs(guess.point - old.guess.point)[: relaxation.objective.size].max()
-    goes_on = (old.tries < TRIES) & ((old.tries < FIRST_STEPS) | (move < DIVERGING_MOVE))
-    tries = jnp.where(goes_on, old.tries + 1, -WAIT)
+    goes_on = (old.tries < TRIES) & ((old.tries < FIRST_STEPS) | (move < settings.diverging_move))
+    tries = jnp.where(goes_on, old.tries + 1, -settings.wait)
     return jnp.where(old.is_active, tries, old.tries + is_wanted.astype(jnp.int32))
 
 
@@ -163,61 +199,55 @@ def _quality(
     )
 
 
+def _perspectives(
+    instance: Instance, relaxation: Relaxation, fixings: Fixings, point: Float[Array, " variables"]
+) -> dict[str, perspective.Tangent]:
+    weights = weights_of(relaxation, point)
+    return {
+        name: perspective.tangent(instance, relaxation, fixings, name, weights)
+        for name in instance.perspective_limits
+    }
+
+
 def _tangents(
-    instance: Instance, relaxation: Relaxation, point: Float[Array, " variables"]
+    instance: Instance,
+    relaxation: Relaxation,
+    point: Float[Array, " variables"],
+    forms: dict[str, perspective.Tangent],
 ) -> tuple[Float[Array, "quadratic variables"], Float[Array, " quadratic"]]:
     """For each quadratic limit, a row that is at most 0, and its reading."""
-    rows, readings, units = [], [], relaxation.units
+    rows, readings = [], []
     for name, at in instance.quadratic_limits.items():
-        if name == "concentration":
-            slopes, reading = _concentration(instance, relaxation, point, at - 2)
+        if name in forms:
+            reading, slopes = forms[name].reading, forms[name].slopes
         else:
-            weights = weights_of(relaxation, point)
-            reading, slopes = jax.value_and_grad(risk_of, 1)(instance, weights, name)
-        slopes = jnp.broadcast_to(slopes, relaxation.objective.shape).ravel() / units[at]
-        rows.append(jnp.concatenate([slopes, -jnp.eye(units.size, dtype=units.dtype)[at]]))
-        readings.append(reading / units[at])
+            found = jax.value_and_grad(risk_of, 1)(instance, weights_of(relaxation, point), name)
+            reading, slopes = (each / relaxation.units[at] for each in found)
+        rows.append(_row(relaxation, slopes, at))
+        readings.append(reading)
     return jnp.stack(rows), jnp.stack(readings)
 
 
-def _concentration(
-    instance: Instance, relaxation: Relaxation, point: Float[Array, " variables"], risk: int
-) -> tuple[Float[Array, "segments assets"], Float[Array, ""]]:
-    """Under a limit, a weight x below its least l counts as l x, not x²: no portfolio has one."""
-    least, is_linear = _linear_part(instance, relaxation, risk)
-    segments = point[: relaxation.objective.size].reshape(relaxation.objective.shape)
-    above = jnp.where(is_linear, 0, segments).sum(axis=0)
-    square = dot(above, above)
-    limited = instance.minimised[risk] == 0
-    size = jnp.where(
-        limited, instance.ceilings[risk], jnp.sqrt(jnp.maximum(square, LEAST_READING**2))
-    )
-    slopes = jnp.where(is_linear, least[None], 2 * (least + above)[None])
-    return (slopes + (size**2 - square)) / (2 * size), size
+def _row(
+    relaxation: Relaxation, slopes: Float[Array, "*segments assets"], limit: int
+) -> Float[Array, " variables"]:
+    ceilings = -jnp.eye(relaxation.units.size, dtype=slopes.dtype)[limit]
+    return jnp.concatenate([jnp.broadcast_to(slopes, relaxation.objective.shape).ravel(), ceilings])
 
 
-def _linear_part(
-    instance: Instance, relaxation: Relaxation, risk: int
-) -> tuple[Float[Array, " assets"], Bool[Array, "segments assets"]]:
-    """Up to where concentration is counted as linear, and the segments that lie below that."""
-    least = instance.problem.min_weight * (1 - instance.minimised[risk])
-    return least, relaxation.breaks[1:] <= least[None]
-
-
-def _hessian(
-    instance: Instance, relaxation: Relaxation, curvature: Float[Array, " quadratic"]
-) -> Hessian:
-    history, covariances, diagonal = instance.history, [], jnp.zeros_like(relaxation.objective)
-    for (name, at), own in zip(instance.quadratic_limits.items(), curvature, strict=True):
-        if name == "concentration":
-            is_linear = _linear_part(instance, relaxation, at - 2)[1]
-            share = jnp.where(is_linear, LINEAR_SEGMENT_CURVATURE, 1)
-            diagonal = share.astype(own.dtype) * own / relaxation.units[at] ** 2
-        else:
-            scale = own / relaxation.units[at] ** 2
-            covariances.append((scale, history.covariances(name)))
-    padded = jnp.pad(diagonal.ravel(), (0, relaxation.units.size))
-    return Hessian(covariances, padded)
+def _quadratic_model(
+    instance: Instance, relaxation: Relaxation, fixings: Fixings, newton: Newton
+) -> tuple[Float[Array, "quadratic variables"], Hessian]:
+    """The tangents at its point, and the Hessian. A perspective form has changed with the node."""
+    forms = _perspectives(instance, relaxation, fixings, newton.guess.point)
+    tangents, hessian = newton.tangents, Hessian()
+    for index, (name, at) in enumerate(instance.quadratic_limits.items()):
+        scale = newton.curvature[index] / relaxation.units[at] ** 2
+        hessian.append((scale, instance.history.covariances(name)))
+        if name in forms:
+            hessian.append((scale, forms[name].extra_curvature))
+            tangents = tangents.at[index].set(_row(relaxation, forms[name].slopes, at))
+    return tangents, hessian
 
 
 def _beyond(values: Float[Array, " size"], box: Box) -> Float[Array, ""]:

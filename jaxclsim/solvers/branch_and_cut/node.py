@@ -11,10 +11,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxclsim.solvers import fusion
-from jaxclsim.solvers.branch_and_cut import newton, simplex
+from jaxclsim.solvers.branch_and_cut import newton, perspective, simplex
 from jaxclsim.solvers.branch_and_cut.cuts import Region, region_of
 from jaxclsim.solvers.branch_and_cut.goal import Goal, goal_of
 from jaxclsim.solvers.branch_and_cut.newton import Newton
+from jaxclsim.solvers.branch_and_cut.perspective import Fixings
 from jaxclsim.solvers.branch_and_cut.relaxation import COUNT_ROW, CUT_RANGE, segments_of, weights_of
 from jaxclsim.solvers.branch_and_cut.simplex import Basis, Box
 from jaxclsim.solvers.branch_and_cut.state import State, Task
@@ -30,6 +31,8 @@ CEILING_REWARD, SCORE_REWARD = 2e-7, 1e-6
 NEWTON_GAP_SHARE, NEWTON_CLSIM_SLACK = 0.15, 1e-5
 # It is good enough to branch on with so many times that shortfall, and this far out of bounds.
 ROUGH_SHORTFALL, ROUGH_INFEASIBILITY = 300.0, 2e-3
+# So it is after so many steps: it circles a kink of a perspective form, which a branch removes.
+CYCLING_TRIES = 6
 
 
 class Iterate(NamedTuple):
@@ -52,6 +55,8 @@ class Node(NamedTuple):
     box: Box
     basis: Basis
     newton: Newton | None
+    perspectives: dict[str, perspective.Tangent]
+    """At the iterate, by the name of the risk."""
     iterate: Iterate
     weights: Float[Array, " assets"]
     ceilings: Float[Array, " convex"]
@@ -67,11 +72,13 @@ def solve_relaxation(task: Task, state: State) -> Node:
         region_of(instance, relaxation, level, state.tree.interval)
         for level in (goal.threshold, goal.aim)
     )
-    weight_box, is_counted = _weight_box(task, state)
+    fixings, weight_box, is_counted = _weight_box(task, state)
+    terms = state.pool.place_terms
+    heights = 0.0 if terms is None else perspective.heights(terms[len(relaxation.rows) :], fixings)
     columns = (
         _lower_bounds(task, state, weight_box.lower, is_counted),
-        _upper_bounds(task, state, weight_box.upper, true, 1.0),
-        _upper_bounds(task, state, weight_box.upper, aimed, 1 - state.margin.share),
+        _upper_bounds(task, state, weight_box.upper, true, 1.0, heights),
+        _upper_bounds(task, state, weight_box.upper, aimed, 1 - state.margin.share, heights),
         _objective(task, state, aimed),
     )
     (lower, true_upper, upper, objective), goal, aimed, chord_height = fusion.in_one_kernel(
@@ -96,10 +103,18 @@ def solve_relaxation(task: Task, state: State) -> Node:
         margin_cost=level - aimed_level,
     )
 
-    advanced = state.newton
+    advanced, perspectives = state.newton, dict[str, perspective.Tangent]()
     if state.newton is not None:
-        advanced, quality = newton.advance(
-            instance, relaxation, matrix, objective, boxes, basis, iterate.is_optimal, state.newton
+        advanced, quality, perspectives = newton.advance(
+            instance,
+            relaxation,
+            fixings,
+            matrix,
+            objective,
+            boxes,
+            basis,
+            iterate.is_optimal,
+            state.newton,
         )
         level = jnp.minimum(level, quality.levels[0])
         own = _newton_iterate(task, state, goal, advanced, quality)
@@ -111,6 +126,7 @@ def solve_relaxation(task: Task, state: State) -> Node:
         box=box,
         basis=basis,
         newton=advanced,
+        perspectives=perspectives,
         iterate=iterate,
         weights=jnp.clip(weights_of(relaxation, iterate.point), *weight_box),
         ceilings=iterate.point[relaxation.objective.size :],
@@ -118,13 +134,13 @@ def solve_relaxation(task: Task, state: State) -> Node:
     )
 
 
-def _weight_box(task: Task, state: State) -> tuple[Box, Bool[Array, ""]]:
+def _weight_box(task: Task, state: State) -> tuple[Fixings, Box, Bool[Array, ""]]:
     """The bounds on the weights in the node, and whether its fixed assets are enough holdings."""
     instance, problem, fixed = task.instance, task.instance.problem, state.tree.fixed
     held, counted = reduce_together(sums=[fixed > 0, (fixed > 0) & (problem.min_weight > 0)])
     is_out = fixed < (held >= instance.allowed).astype(jnp.int32)
     box = Box(jnp.where(fixed > 0, problem.min_weight, 0), jnp.where(is_out, 0, problem.max_weight))
-    return box, counted >= instance.required
+    return Fixings(fixed > 0, is_out), box, counted >= instance.required
 
 
 def _lower_bounds(
@@ -144,10 +160,11 @@ def _upper_bounds(
     weights: Float[Array, " assets"],
     region: Region,
     risk_share: Float[Array, ""] | float,
+    tangent_heights: Float[Array, " cuts"] | float,
 ) -> list[Array]:
     relaxation = task.relaxation
     risks = risk_share * task.instance.ceilings / relaxation.units[2:]
-    cuts = region.heights(state.pool.normals[:, len(relaxation.rows) :])
+    cuts = region.heights(state.pool.normals[:, len(relaxation.rows) :]) + tangent_heights
     return [segments_of(relaxation, weights), region.ceilings, risks, relaxation.most, cuts]
 
 
@@ -183,6 +200,9 @@ def _newton_iterate(
     size = jnp.maximum(jnp.abs(relaxation.offset + relaxation.scale * aimed), relaxation.spread)
     slack = NEWTON_GAP_SHARE * goal.gap * size / relaxation.scale
     slack = jnp.where(state.seeks_clsim, NEWTON_CLSIM_SLACK, slack)
+    is_close = shortfall < ROUGH_SHORTFALL * slack
+    if instance.perspective_limits:
+        is_close |= found.tries >= CYCLING_TRIES
     # With their ceilings lifted, the quadratic limits ask for no cuts.
     for at in instance.quadratic_limits.values():
         point = point.at[relaxation.objective.size + at].add(1)
@@ -190,7 +210,7 @@ def _newton_iterate(
         point=point,
         duals=duals[: len(state.pool.matrix)],
         is_optimal=(infeasibility < newton.TOLERANCE) & (shortfall < slack),
-        is_near=(infeasibility < ROUGH_INFEASIBILITY) & (shortfall < ROUGH_SHORTFALL * slack),
+        is_near=(infeasibility < ROUGH_INFEASIBILITY) & is_close,
         is_infeasible=jnp.bool_(False),
         margin_cost=true - aimed,
     )

@@ -75,7 +75,8 @@ def _work(is_deep: Bool[Array, ""], budget: Int[Array, ""], team: int) -> Work:
 
 def _advance(task: Task, state: State) -> tuple[State, Bool[Array, ""]]:
     state = state._replace(basis=simplex.refresh(state.pool.matrix, state.basis))
-    state = fusion.packed_loop(STEPS_A_ROUND, partial(step, task), state, apart=state.pool.matrix)
+    large = state.pool.matrix, state.pool.place_terms
+    state = fusion.packed_loop(STEPS_A_ROUND, partial(step, task), state, apart=large)
     state = finish_if_done(task, state._replace(steps=state.steps + STEPS_A_ROUND))
     return state, state.done
 

@@ -1,7 +1,7 @@
 """The relaxation's point as a portfolio, or else the asset that keeps it from being one."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -12,7 +12,7 @@ from jaxclsim.solvers.branch_and_cut.node import Node
 from jaxclsim.solvers.branch_and_cut.state import State, Task
 from jaxclsim.solvers.genetic.operators import repair
 from jaxclsim.solvers.instance import convex_limits
-from jaxclsim.solvers.judge import Candidate, judge
+from jaxclsim.solvers.judge import Candidate, choose, judge
 from jaxclsim.solvers.reductions import place_of, reduce_together, score_of, tagged
 
 # A weight this near to 0 or to its lower bound is there, but for rounding.
@@ -20,6 +20,8 @@ INTEGER_TOLERANCE = 3e-6
 # The first pass branches on large holdings first, which settles most problems soonest. It is the
 # wrong order for many of those that it leaves open, so the second goes by the fraction alone.
 SIZE_PRIORITY, DEEP_SIZE_PRIORITY = 0.3, 0.0
+# An asset with this share of a place is tried in first. Beyond the second it has the whole.
+LIKELY_SHARE, WHOLE_SHARE = 0.3, 0.997
 
 
 class Rounding(NamedTuple):
@@ -58,6 +60,9 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
     has_fraction = score_of(most_fractional, point.size) > 0
     is_fractional = too_many | has_fraction
     asset = place_of(jnp.where(has_fraction & ~too_many, most_fractional, largest), point.size)
+    choices = jnp.where(too_many | (point > lower / 2), 1, -1).astype(jnp.int32)
+    if node.perspectives:
+        asset, choices = choose(too_many, _by_shares(node, asset), (asset, choices))
 
     clean = repair(point, jnp.where(held, lower, 0), jnp.where(held, upper, 0))
     weights = jnp.where(is_fractional, point, clean)
@@ -71,5 +76,20 @@ def round_weights(task: Task, state: State, node: Node) -> Rounding:
         is_fractional=is_fractional,
         can_branch=score_of(largest, point.size) > 0,
         asset=asset,
-        choices=jnp.where(too_many | (point > lower / 2), 1, -1).astype(jnp.int32),
+        choices=choices,
     )
+
+
+def _by_shares(
+    node: Node, otherwise: Int[Array, ""]
+) -> tuple[Int[Array, ""], Int[Array, " assets"]]:
+    """The asset whose share of a place leaves most weight in doubt, and the sides to try first.
+
+    In the perspective form, fixing one that has a whole place already would change nothing.
+    """
+    shares = reduce(jnp.minimum, [form.shares for form in node.perspectives.values()])
+    doubts = jnp.where(shares < WHOLE_SHARE, shares * (1 - shares) * node.weights, 0)
+    (tag,) = reduce_together(maxima=[tagged(doubts)])
+    is_found = score_of(tag, doubts.size) > 0
+    asset = jnp.where(is_found, place_of(tag, doubts.size), otherwise)
+    return asset, jnp.where(is_found & (shares < LIKELY_SHARE), -1, 1).astype(jnp.int32)

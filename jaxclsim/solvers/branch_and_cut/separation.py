@@ -61,7 +61,9 @@ def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separa
     over_chord = cuts.weighted(region.normal, node.ceilings) - height - noise / region.steepness
     lacks_chord = is_short & (CHORD_PRIORITY * over_chord > jnp.maximum(share * height, 0))
     cut = choose(
-        lacks_chord, cuts.chord(relaxation, region), _tangent(task, node, rounding, worst, level)
+        lacks_chord,
+        cuts.chord(instance, relaxation, region),
+        _tangent(task, node, rounding, worst, level),
     )
     depth = dot(cut.slopes, point) - jnp.where(lacks_chord, height * region.steepness, 0)
     return Separation(
@@ -100,6 +102,9 @@ def _understated(
     for at, tangent in _newton_tangents(task, node).items():
         missed = missed.at[at].set(dot(tangent, node.iterate.point))
     is_broken = risk_slack(instance, rounding.readings) < -2 * ROUNDING
+    # Where assets are held in part, a perspective form may be broken though its limit is not.
+    for at in instance.perspective_limits.values():
+        is_broken = is_broken.at[at - 2].set(is_broken[at - 2] | rounding.is_fractional)
     counts = is_broken | ((instance.minimised > 0) & ~state.seeks_clsim)
     risks = jnp.where(counts, missed[2:] / jnp.maximum(jnp.abs(levels[2:]), LEAST_READING), 0)
     return jnp.concatenate([distances, risks])
@@ -114,7 +119,10 @@ def _tangent(
     row = cuts.tangent(relaxation, slopes, rounding.portfolio.weights, level, marked)
     for at, tangent in _newton_tangents(task, node).items():
         row = jnp.where(limit == at, tangent, row)
-    return cuts.scaled(task.instance, row)
+    place_terms = cuts.no_place_terms(task.instance)
+    for name, at in task.instance.perspective_limits.items():
+        place_terms = choose(limit == at, node.perspectives[name].place_terms, place_terms)
+    return cuts.scaled(task.instance, row, place_terms)
 
 
 def _newton_tangents(task: Task, node: Node) -> dict[int, Float[Array, " variables"]]:

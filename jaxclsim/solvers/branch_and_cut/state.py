@@ -7,7 +7,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxclsim.model.solution import OPTIMAL_GAP
 from jaxclsim.solvers.branch_and_cut import newton, safety_margin
-from jaxclsim.solvers.branch_and_cut.cuts import Pool
+from jaxclsim.solvers.branch_and_cut.cuts import Pool, no_place_terms
 from jaxclsim.solvers.branch_and_cut.newton import Newton
 from jaxclsim.solvers.branch_and_cut.relaxation import Relaxation, first_matrix
 from jaxclsim.solvers.branch_and_cut.safety_margin import SafetyMargin
@@ -71,7 +71,9 @@ def start(task: Task, known: Findings) -> State:
     matrix = first_matrix(instance, relaxation)
     basis, first = first_basis(matrix), relaxation.objective.size
     return State(
-        pool=Pool(matrix, jnp.zeros((2, len(matrix)), matrix.dtype)),
+        pool=Pool(
+            matrix, jnp.zeros((2, len(matrix)), matrix.dtype), no_place_terms(instance, len(matrix))
+        ),
         basis=basis._replace(side=basis.side.at[first : first + relaxation.units.size].set(1)),
         newton=newton.blank(instance, matrix) if instance.quadratic_limits else None,
         tree=root(known.incumbent.weights.size, known.bound),
