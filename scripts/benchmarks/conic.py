@@ -10,6 +10,7 @@ from jaxtyping import Float
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 
 import jaxclsim as jc
+from jaxclsim.model.factors import fit_factors
 from scripts.benchmarks.highs import GAP, Answer, solve
 
 FAR, INFEASIBLE = 1e9, -1  # no bound, and a verdict of DAQP
@@ -43,15 +44,31 @@ def scip(problem: jc.Problem, time_limit: float) -> Answer:
     if min(shares) > 0:
         model.addCons(degrees[0] + degrees[1] >= float(level))
 
-    sides = model.addMatrixVar(assets, lb=-1, ub=1)
-    root = np.linalg.cholesky(np.cov(problem.returns.T)).T / problem.max_volatility
-    model.addMatrixCons(sides == root @ x)
-    model.addCons((sides * sides).sum() <= 1)
+    (_limit_factor_model if problem.risk_factors else _limit_sample)(model, problem, x, held)
     scale = np.abs(problem.expected_returns).max()
     model.setObjective((problem.expected_returns / scale * x).sum(), "maximize")
     model.optimize()
     weights = np.array(model.getVal(x), float) if model.getNSols() else None
     return _answer(problem, weights, model.getStatus() in ("optimal", "gaplimit", "infeasible"))
+
+
+def _limit_sample(model: pyscipopt.Model, problem: jc.Problem, x: Any, _: Any) -> None:
+    sides = model.addMatrixVar(x.size, lb=-1, ub=1)
+    root = np.linalg.cholesky(np.cov(problem.returns.T)).T / problem.max_volatility
+    model.addMatrixCons(sides == root @ x)
+    model.addCons((sides * sides).sum() <= 1)
+
+
+def _limit_factor_model(model: pyscipopt.Model, problem: jc.Problem, x: Any, held: Any) -> None:
+    """The perspective form: a rotated cone for each asset's specific variance, d x² ≤ own z."""
+    loadings, specific = fit_factors(problem.returns, problem.risk_factors)
+    exposures = model.addMatrixVar(problem.risk_factors, lb=-1, ub=1)
+    model.addMatrixCons(exposures == loadings.T / problem.max_volatility @ x)
+    # In these units a holding's part is of order 1, as SCIP's absolute tolerance assumes.
+    parts = problem.max_assets
+    own = model.addMatrixVar(x.size, ub=parts)
+    model.addMatrixCons(parts * specific / problem.max_volatility**2 * x * x <= own * held)
+    model.addCons((exposures * exposures).sum() + own.sum() / parts <= 1)
 
 
 def daqp_search(problem: jc.Problem, time_limit: float) -> Answer:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxclsim as jc
+from jaxclsim.model.factors import factor_risk, fit_factors
 from jaxclsim.model.grey import MEASURES
-from jaxclsim.model.risk import LIMITS, ceiling_of, risk
+from jaxclsim.model.risk import DEVIATIONS, LIMITS, ceiling_of, risk
 from scripts.benchmarks.harness import begin, show
 from scripts.benchmarks.problems import Returns, load_returns, proved, true_gap
 from scripts.benchmarks.random_problems import KEY, KINDS, RISKS, random_problem
@@ -52,11 +53,19 @@ def keeps_limits(problem: jc.Problem, weights: np.ndarray) -> bool:
     if problem.groups is not None:
         totals = problem.groups @ weights
         kept += [*(totals >= problem.group_min - 1e-5), *(totals <= problem.group_max + 1e-5)]
-    for name in RISKS:
+    for name in (*RISKS, "tracking_error"):
         if (limit := getattr(problem, LIMITS[name])) is not None:
-            size = risk(weights if name == "concentration" else series, name)
-            kept.append(size <= ceiling_of(name, limit) * (1 + 1e-5))
+            kept.append(risk_taken(problem, weights, name) <= ceiling_of(name, limit) * (1 + 1e-5))
     return all(kept)
+
+
+def risk_taken(problem: jc.Problem, weights: np.ndarray, name: str) -> float:
+    """As the problem measures it: on the sample, or by its factor model."""
+    returns = problem.returns - (problem.benchmark[:, None] if name == "tracking_error" else 0)
+    if problem.risk_factors and name in DEVIATIONS:
+        usable = returns * (problem.max_weight > 0)
+        return factor_risk(fit_factors(usable, problem.risk_factors), weights)
+    return risk(weights if name == "concentration" else returns @ weights, name)
 
 
 def false_claims(case: Case, found: jc.Solution) -> list[str]:
