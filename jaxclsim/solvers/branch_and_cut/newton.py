@@ -24,9 +24,8 @@ from jaxclsim.solvers.judge import choose
 LEAST_DUAL = 1e-5
 # It has so many steps to settle, and in the first few it may move far.
 TRIES, FIRST_STEPS = 12, 2
-# By so much may a settled point be out of bounds, and a cut must be broken by more.
+# By so much may a settled point be out of bounds.
 TOLERANCE = 1e-6
-CUT_NOISE = 1.5 * TOLERANCE
 # Bounds that no row reaches.
 UNBOUNDED = 1e3
 
@@ -71,6 +70,8 @@ class Quality(NamedTuple):
     levels: list[Float[Array, ""]]
     """A bound for each box."""
     infeasibility: Float[Array, ""]
+    row_error: Float[Array, ""]
+    """By how much it breaks the rows of the pool."""
     shortfall: Float[Array, ""]
     """By how much more than rounding its objective falls short of the last bound."""
 
@@ -195,6 +196,7 @@ def _quality(
     return Quality(
         levels,
         jnp.maximum(_beyond(point, bounds[0]), _beyond(values, bounds[1])),
+        (values - bounds[1].upper)[:rows].max(),
         levels[-1] - dot(objective[: point.size], point) - rounding,
     )
 

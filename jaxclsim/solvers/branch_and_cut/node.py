@@ -47,6 +47,8 @@ class Iterate(NamedTuple):
     """Whether the aimed box seems to hold no point."""
     margin_cost: Float[Array, ""]
     """What aiming inside the limits takes from the relaxation's objective."""
+    error: Float[Array, ""]
+    """How inexactly the point meets its rows. A vertex meets them but for rounding."""
 
 
 class Node(NamedTuple):
@@ -101,6 +103,7 @@ def solve_relaxation(task: Task, state: State) -> Node:
         is_near=is_optimal,
         is_infeasible=simplex.is_infeasible(progress),
         margin_cost=level - aimed_level,
+        error=jnp.zeros_like(level),
     )
 
     advanced, perspectives = state.newton, dict[str, perspective.Tangent]()
@@ -196,7 +199,7 @@ def _newton_iterate(
 ) -> Iterate:
     instance, relaxation = task.instance, task.relaxation
     (point, duals, _) = found.guess
-    (true, aimed), infeasibility, shortfall = quality
+    (true, aimed), infeasibility, row_error, shortfall = quality
     size = jnp.maximum(jnp.abs(relaxation.offset + relaxation.scale * aimed), relaxation.spread)
     slack = NEWTON_GAP_SHARE * goal.gap * size / relaxation.scale
     slack = jnp.where(state.seeks_clsim, NEWTON_CLSIM_SLACK, slack)
@@ -213,4 +216,5 @@ def _newton_iterate(
         is_near=(infeasibility < ROUGH_INFEASIBILITY) & is_close,
         is_infeasible=jnp.bool_(False),
         margin_cost=true - aimed,
+        error=jnp.maximum(row_error, newton.TOLERANCE),
     )

@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxclsim.model.arrays import dot
 from jaxclsim.model.checks import ROUNDING
 from jaxclsim.model.grey import degree
-from jaxclsim.solvers.branch_and_cut import cuts, newton
+from jaxclsim.solvers.branch_and_cut import cuts
 from jaxclsim.solvers.branch_and_cut.node import Node
 from jaxclsim.solvers.branch_and_cut.rounding import Rounding
 from jaxclsim.solvers.branch_and_cut.state import State, Task
@@ -22,6 +22,8 @@ CHORD_SHARE = 0.7
 # The chord is added first, unless a tangent is broken this many times more: then the point lies on
 # the chord but for rounding.
 CHORD_PRIORITY = 100
+# A cut must be broken this many times more than the rows are, or it might be one of them again.
+CUT_NOISE = 1.5
 # A shorter interval is straight in float32.
 SHORTEST_INTERVAL = 1e-5
 # A risk's violation is a share of its reading, or of this much where it reads about 0.
@@ -56,8 +58,7 @@ def separate(task: Task, state: State, node: Node, rounding: Rounding) -> Separa
         violation = jnp.maximum(violation, shares[2:].max())
     worst, share, level = at_largest(shares, shares, rounding.readings / relaxation.units)
 
-    # Newton's points meet their rows less exactly than a vertex does.
-    noise = 0 if state.newton is None else jnp.where(state.newton.is_active, newton.CUT_NOISE, 0)
+    noise = 0 if state.newton is None else CUT_NOISE * node.iterate.error
     over_chord = cuts.weighted(region.normal, node.ceilings) - height - noise / region.steepness
     lacks_chord = is_short & (CHORD_PRIORITY * over_chord > jnp.maximum(share * height, 0))
     cut = choose(
