@@ -11,7 +11,7 @@ import numpy as np
 import jaxclsim as jc
 from jaxclsim.market import fit_window
 from jaxclsim.model.problem import least_risk
-from scripts.benchmarks import conic
+from scripts.benchmarks import scip
 from scripts.benchmarks.harness import alone, begin, peak_megabytes, show, timed
 from scripts.benchmarks.problems import Returns, proved, true_gap, wish_problem
 from scripts.benchmarks.quality import keeps_limits, risk_taken
@@ -77,7 +77,7 @@ def race(problems: dict[int, jc.Problem], time_limit: float) -> dict[str, dict[s
     found, ours = solved(list(problems.values()))
     rows, theirs = dict[str, dict[str, object]](), []
     for row, (seed, problem) in enumerate(problems.items()):
-        answer, times = timed(partial(conic.scip, problem, time_limit))
+        answer, times = timed(partial(scip.solve, problem, time_limit))
         theirs.append(times.processor)
         rows[str(seed)] = {
             "K": problem.max_assets,

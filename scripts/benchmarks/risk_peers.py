@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxclsim as jc
 from jaxclsim.model.risk import LIMITS, risk
-from scripts.benchmarks import conic, highs
+from scripts.benchmarks import conic, highs, scip
 from scripts.benchmarks.harness import begin, show, timed
 from scripts.benchmarks.mixed import Mixed, mixed
 from scripts.benchmarks.optima import frontiers
@@ -25,7 +25,7 @@ BATCHES = {
     "K ≤ 10, w = 1": {"closeness_weight": 1, "min_assets": 1, "max_assets": 10},
 }
 PEERS: dict[str, dict[str, Peer]] = {
-    "volatility": {"SCIP": conic.scip, "DAQP": conic.daqp_search},
+    "volatility": {"SCIP": scip.solve, "DAQP": conic.daqp_search},
     "cvar": {"HiGHS": highs.solve},
     "drawdown": {"HiGHS": highs.solve},
 }

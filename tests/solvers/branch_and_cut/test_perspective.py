@@ -14,6 +14,7 @@ from jaxclsim.solvers.branch_and_cut import perspective
 from jaxclsim.solvers.branch_and_cut.relaxation import relax, segments_of
 from jaxclsim.solvers.instance import prepare
 from jaxclsim.solvers.reduction import reduce_problem
+from scripts.benchmarks import scip
 from scripts.benchmarks.problems import true_gap, wish_problem
 
 KEY, ASSETS, FACTORS = jax.random.key(0), 9, 2
@@ -139,3 +140,24 @@ def test_equal_weights_on_all_assets_read_as_equal_weights_on_as_many_as_may_be_
     found = jax.jit(lambda i: perspective.tangent(i, relax(i), fixings, "concentration", weights))
     assert found(instance).reading == pytest.approx(3**-0.5)
     assert found(instance).shares == pytest.approx(np.full(ASSETS, 3 / ASSETS))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_return_is_that_of_scip_on_the_same_form(seed):
+    usual = drawn(seed)
+    ceiling = 1.1 * -float(jc.solve(KEY, least_risk(usual, "volatility")).objective)
+    problem = replace(usual, max_volatility=ceiling, min_clsim=0.5, min_weight=0.1)
+    answer = scip.solve(problem, 20)
+    assert answer.proved and answer.weights is not None
+    found = jc.solve(KEY, problem)
+    assert found.status == jc.Status.OPTIMAL
+    assert true_gap(problem, answer.objective, float(found.bound)) < 1e-5
+    assert abs(true_gap(problem, answer.objective, float(found.objective))) < 1.2e-4
+
+
+def test_the_most_effective_assets_are_as_many_as_the_least_weights_allow():
+    problem = replace(drawn(0), min_weight=0.15, max_assets=None)
+    found = jc.solve(KEY, least_risk(problem, "concentration"))
+    assert found.status == jc.Status.OPTIMAL and float(found.objective) ** -2 == pytest.approx(
+        6, rel=3e-4
+    )
