@@ -19,8 +19,11 @@ def test_both_ways_solve_a_definite_system_as_numpy_does(solve):
 
 
 @pytest.mark.slow
-def test_the_packed_search_finds_and_proves_the_optimum(make, monkeypatch):
-    problem = make(min_clsim=0.8, max_volatility=0.0055)
+@pytest.mark.parametrize(
+    "model", [{}, {"risk_factors": 3, "max_assets": 7}], ids=["sample", "factors"]
+)
+def test_the_packed_search_finds_and_proves_the_optimum(make, monkeypatch, model):
+    problem = make(min_clsim=0.8, max_volatility=0.0055, **model)
     monkeypatch.setattr(compiling, "on_cpu", lambda: False)
     monkeypatch.setattr(linear_systems, "by_elimination", linear_systems.by_cholesky)
     # No other test asks for this many nodes, so none meets this compilation.
