@@ -8,7 +8,8 @@ from scripts.benchmarks import later_risk
 def test_the_return_of_a_trading_date_belongs_to_the_quarter_before():
     dates = pd.bdate_range("2020-01-01", periods=6)
     returns = pd.Series([np.nan, 0.01, 0.03, 0.05, 0.0, 0.1], dates)
-    found = later_risk.later_risk(returns, dates[[0, 3]])
+    found = later_risk.later_risk(returns, dates[[0, 3]], fewest=2)
+    assert later_risk.later_risk(returns, dates[[0, 3]], fewest=3).isna().tolist() == [False, True]
     assert found.to_dict() == pytest.approx({dates[0]: 0.02, dates[3]: 0.1 / 2**0.5})
 
 

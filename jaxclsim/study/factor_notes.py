@@ -25,8 +25,9 @@ def factor_notes(investors: Investors, windows: Windows, has_baselines: bool) ->
         return notes
     if np.isnan(factors).all() and assets >= max(_MANY_ASSETS, _ASSETS_A_PERIOD * periods):
         notes.append(
-            f"The sample covariance of {size} is noisy, and limits on it are hard to prove. "
-            f"For a factor model in its place, set model.risk_factors={_USUAL_FACTORS}."
+            f"The sample covariance of {size} is noisy. For a factor model in its place, set "
+            f"model.risk_factors={_USUAL_FACTORS}. That makes portfolios of few holdings easier to "
+            "prove, but do not expect it to lower later risk by much."
         )
     if len(names := investors.names[factors >= (rank := min(assets, periods - 1))]):
         notes.append(

@@ -21,6 +21,8 @@ from scripts.benchmarks.harness import begin, show, timed
 WINDOW, YEAR, RESAMPLES = 504, 252, 10_000
 # Quarters that are resampled together, since calm and wild ones come in runs.
 BLOCK = 2
+# The first trade can fall just before a quarter's end, which leaves too few days to judge.
+FEWEST_DAYS = 20
 INVESTORS = {
     "volatility share 0.05": {"volatility_share": 0.05},
     "volatility share 0.25": {"volatility_share": 0.25},
@@ -36,10 +38,11 @@ def factors_above_noise(returns: Float[np.ndarray, "periods assets"]) -> int:
     return int((values > (1 + (assets / periods) ** 0.5) ** 2).sum())
 
 
-def later_risk(returns: pd.Series, trades: pd.Index) -> pd.Series:
-    """The standard deviation of the returns after each trade, up to the next."""
+def later_risk(returns: pd.Series, trades: pd.Index, fewest: int = FEWEST_DAYS) -> pd.Series:
+    """The standard deviation of the returns after each trade, up to the next. NaN for a few."""
     after = trades.searchsorted(returns.index, side="left") - 1
-    return returns[after >= 0].groupby(trades[after[after >= 0]]).std()
+    held = returns[after >= 0].groupby(trades[after[after >= 0]])
+    return held.std().where(held.count() >= fewest)
 
 
 def quarters(result: Result, name: str) -> pd.DataFrame:
