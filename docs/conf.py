@@ -17,3 +17,5 @@ suppress_warnings = ["misc.highlighting_failure"]
 
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
