@@ -38,7 +38,8 @@ def kept(wanted: bool | str, megabytes: float | None) -> Iterator[list[str]]:
         if not (found := re.match(_TROUBLE, str(message))):
             show(message, *details)
         elif found[1] == "writing" or not _repair(found[2]):
-            note(found[3])
+            cause = re.sub(r"\[Errno \d+\] ([^:]*).*", r"\1", found[3])
+            note(f"{jax.config.values['jax_compilation_cache_dir']}: {cause}")
 
     if obstacle := use(wanted):
         note(obstacle)
