@@ -95,7 +95,11 @@ def test_a_cache_that_cannot_be_written_gives_one_note(command, monkeypatch):
     monkeypatch.setattr(api, "optimize", optimize)
     done = command(f"{EXACT} compile_cache=programs")
     (note,) = done.err.splitlines()
-    assert done.status == 0 and "programs: Read-only file system)" in note and "compile_cache=FOLDER" in note
+    assert (
+        done.status == 0
+        and "programs: Read-only file system)" in note
+        and "compile_cache=FOLDER" in note
+    )
 
 
 def test_a_url_is_left_to_jax(monkeypatch):

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import jaxclsim as jc
 from jaxclsim.solvers.exact import highs
@@ -90,8 +91,10 @@ def test_highs_ends_with_a_parent_that_is_killed():
 def test_threads_solve_side_by_side_and_touch_no_descriptor(make, capfd, monkeypatch):
     problems = [make(min_clsim=level) for level in (0.85, 0.9, 0.95)]
     alone = [jc.solve_exact(problem).objective for problem in problems]
+    pools = threadpool_info()
     with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
         patch.delattr(os, "dup2")
         assert [found.objective for found in pool.map(jc.solve_exact, problems)] == alone
+    assert threadpool_info() == pools
     os.write(1, b"still heard")
     assert capfd.readouterr() == ("still heard", "")
