@@ -12,7 +12,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from jaxclsim.cli import BAD_INPUT, DONE, FAILED, warn
+from jaxclsim.cli import BAD_INPUT, DONE, FAILED, stopping, warn
 from jaxclsim.cli.config import checking, paths, unused
 from jaxclsim.cli.config.schema import TASK_SECTIONS
 from jaxclsim.cli.sweeps import causes, submitted, tuning
@@ -49,7 +49,8 @@ class Job:
             # Processes that are not joined would all do the same work, and write the same files.
             are_copies = processes > 1 and not config["distributed"]["enabled"]
             is_idle = are_copies and rank > 0
-            outcome = Outcome(DONE) if is_idle else self._run(config, overrides, sweep, ways)
+            with stopping.no_signal_lost():
+                outcome = Outcome(DONE) if is_idle else self._run(config, overrides, sweep, ways)
             outcome.notes += [_COPIES] * are_copies
         except (InputError, OmegaConfBaseException) as error:
             # Bad input is an outcome, not an exception, so that it does not end a sweep.

@@ -1,5 +1,6 @@
 """Jobs that die, under each launcher. Slurm is a stand-in."""
 
+import gc
 import os
 import shlex
 import signal
@@ -20,6 +21,7 @@ from jaxclsim.cli.sweeps.outcomes import Inbox, Outcome
 from jaxclsim.solvers.exact import optimum
 
 submitit = pytest.importorskip("submitit")
+UncompletedJobError = submitit.core.utils.UncompletedJobError
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 EXACT = "-m data.path=prices.csv solver=exact investors=single"
@@ -98,6 +100,30 @@ def test_under_slurm_each_dead_job_is_a_row_with_its_cause(command, slurm):
     assert done.status == 1 and done.err.endswith(
         "3 of 4 did not finish. To go on, add resume=out\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("raised", "cause"),
+    [
+        (KeyboardInterrupt(), causes.STOPPED),
+        (UncompletedJobError("Job not requeued because: timed-out"), causes.TIME_LIMIT),
+    ],
+)
+def test_a_signal_during_garbage_collection_still_stops_a_job(command, monkeypatch, raised, cause):
+    def handler(*_):
+        gc.callbacks.remove(handler)
+        raise raised
+
+    def run(*_):
+        gc.callbacks.append(handler)
+        gc.collect()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    usual = signal.getsignal(signal.SIGINT)
+    monkeypatch.setattr(running, "run", run)
+    command(EXACT)
+    assert errors() == [cause] and signal.getsignal(signal.SIGINT) is usual
 
 
 def test_a_refused_partition_is_the_cause_of_every_job(command, slurm):
