@@ -16,7 +16,7 @@ from scripts.benchmarks.harness import alone, begin, peak_megabytes, show, timed
 from scripts.benchmarks.problems import Returns, proved, true_gap, wish_problem
 from scripts.benchmarks.quality import keeps_limits, risk_taken
 
-FACTORS, PERIODS, KEY = 15, 753, jax.random.key(0)
+FACTORS, PERIODS, HOLDINGS, KEY = 15, 753, 30, jax.random.key(0)
 WISHES = [(0.0002, 0.0007, 0.0012), (0.0005, 0.001, 0.002), (0.0005, 0.0015, 0.003)]
 TITLES = {
     "volatility": f"volatility, {FACTORS} factors",
@@ -27,14 +27,16 @@ TITLES = {
 }
 
 
-def drawn(returns: Returns, seed: int, kind: str = "volatility") -> jc.Problem:
-    """At most 4 to 30 holdings, with one of three kinds of bounds. Half ask for a CLSIM of 0.75."""
+def drawn(
+    returns: Returns, seed: int, kind: str = "volatility", holdings: int = HOLDINGS
+) -> jc.Problem:
+    """K is from 4 to `holdings`, and the bounds of three kinds. Half ask for a CLSIM of 0.75."""
     rng, equal = np.random.default_rng(seed), returns.mean(axis=1)
-    most, share = int(rng.integers(4, 31)), rng.uniform(0.75, 1)
+    most, share = int(rng.integers(4, holdings + 1)), rng.uniform(0.75, 1)
     lower, upper = [(0.3 / most, 3 / most), (0.01, 0.3), (0.0, 1.0)][rng.integers(3)]
-    holdings = {"min_assets": 1, "max_assets": most, "min_weight": lower, "max_weight": upper}
+    limits = {"min_assets": 1, "max_assets": most, "min_weight": lower, "max_weight": upper}
     problem = wish_problem(
-        returns, WISHES[rng.integers(3)], min_clsim=rng.choice([0, 0.75]), **holdings
+        returns, WISHES[rng.integers(3)], min_clsim=rng.choice([0, 0.75]), **limits
     )
     if kind == "effective":
         return replace(problem, min_effective_assets=share * most)
@@ -97,9 +99,9 @@ def race(problems: dict[int, jc.Problem], time_limit: float) -> dict[str, dict[s
     return rows | {"all": {"ga s": f"{ours.sum():.2f}", "SCIP s": f"{sum(theirs):.1f}"}}
 
 
-def at_scale(assets: int, count: int) -> dict[str, object]:
+def at_scale(assets: int, seeds: range, holdings: int) -> dict[str, object]:
     returns = simulated(assets)
-    row = proofs([drawn(returns, seed) for seed in range(count)])
+    row = proofs([drawn(returns, seed, holdings=holdings) for seed in seeds])
     return row | {"peak MB": peak_megabytes()}
 
 
@@ -118,6 +120,7 @@ def main() -> None:
     parser.add_argument("--split", help="use the prices before this date")
     parser.add_argument("--kinds", nargs="*", default=list(TITLES), choices=TITLES)
     parser.add_argument("--count", type=int, default=100, help="problems of each kind")
+    parser.add_argument("--holdings", type=int, default=HOLDINGS, help="the largest K to draw")
     parser.add_argument("--seed", type=int, default=0, help="that of the first problem")
     parser.add_argument("--sample", type=int, default=5, help="the first so many go to SCIP too")
     parser.add_argument("--seconds", type=float, default=60, help="the most for SCIP a problem")
@@ -130,14 +133,16 @@ def main() -> None:
         prices = jc.read_prices(given.prices).loc[given.start :]
         returns = fit_window(prices, split=given.split).returns.to_numpy()
     seeds = range(given.seed, given.seed + given.count)
+    draw = partial(drawn, returns, holdings=given.holdings)
     if given.kinds:
-        rows = {TITLES[k]: proofs([drawn(returns, seed, k) for seed in seeds]) for k in given.kinds}
+        rows = {TITLES[k]: proofs([draw(seed, k) for seed in seeds]) for k in given.kinds}
         show("{1} assets, {0} periods".format(*returns.shape), rows)
     if given.sample:
-        sample = {seed: drawn(returns, seed) for seed in seeds[: given.sample]}
+        sample = {seed: draw(seed) for seed in seeds[: given.sample]}
         show("seed", race(sample, given.seconds))
     if given.assets:
-        show("assets", {f"{size:,}": alone(at_scale, size, given.count) for size in given.assets})
+        rows = {f"{size:,}": alone(at_scale, size, seeds, given.holdings) for size in given.assets}
+        show("assets", rows)
 
 
 if __name__ == "__main__":

@@ -204,8 +204,10 @@ def _newton_iterate(
     slack = NEWTON_GAP_SHARE * goal.gap * size / relaxation.scale
     slack = jnp.where(state.seeks_clsim, NEWTON_CLSIM_SLACK, slack)
     is_close = shortfall < ROUGH_SHORTFALL * slack
+    error = jnp.full_like(row_error, newton.TOLERANCE)
     if instance.perspective_limits:
         is_close |= found.tries >= CYCLING_TRIES
+        error = jnp.maximum(error, row_error)
     # With their ceilings lifted, the quadratic limits ask for no cuts.
     for at in instance.quadratic_limits.values():
         point = point.at[relaxation.objective.size + at].add(1)
@@ -216,5 +218,5 @@ def _newton_iterate(
         is_near=(infeasibility < ROUGH_INFEASIBILITY) & is_close,
         is_infeasible=jnp.bool_(False),
         margin_cost=true - aimed,
-        error=jnp.maximum(row_error, newton.TOLERANCE),
+        error=error,
     )
