@@ -1,4 +1,4 @@
-"""Every problem that is solved here has one form, so as to compile once."""
+"""The small problems here have one form, so as to compile once."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -14,7 +14,7 @@ from jaxclsim.solvers.branch_and_cut import perspective
 from jaxclsim.solvers.branch_and_cut.relaxation import relax, segments_of
 from jaxclsim.solvers.instance import prepare
 from jaxclsim.solvers.reduction import reduce_problem
-from scripts.benchmarks import scip
+from scripts.benchmarks import factors, scip
 from scripts.benchmarks.problems import true_gap, wish_problem
 
 KEY, ASSETS, FACTORS = jax.random.key(0), 9, 2
@@ -161,3 +161,15 @@ def test_the_most_effective_assets_are_as_many_as_the_least_weights_allow():
     assert found.status == jc.Status.OPTIMAL and float(found.objective) ** -2 == pytest.approx(
         6, rel=3e-4
     )
+
+
+@pytest.mark.slow
+def test_ten_of_the_sp500_are_proved_and_so_is_a_limit_just_below_the_least(real_data):
+    prices = jc.read_prices(real_data / "markets" / "sp500_large.csv").loc["2017":"2019"]
+    returns = prices.pct_change().iloc[1:].to_numpy()
+    for seed in range(5):
+        assert jc.solve(KEY, factors.drawn(returns, seed, holdings=10)).status == jc.Status.OPTIMAL
+    problem = factors.drawn(returns, 56)
+    least = jc.solve(KEY, least_risk(problem, "volatility"))
+    assert problem.max_volatility < -least.bound < 1.01 * problem.max_volatility
+    assert jc.solve(KEY, problem).status == jc.Status.INFEASIBLE
