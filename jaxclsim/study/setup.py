@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
-from threadpoolctl import threadpool_limits
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import (
@@ -35,6 +34,7 @@ from jaxclsim.market.series.data_warnings import check_real_moves, is_warning
 from jaxclsim.market.side_tables.asset_settings import check_table, with_groups
 from jaxclsim.market.universe.matching import match_distinct_names
 from jaxclsim.market.universe.members import match_members
+from jaxclsim.solvers.blas_threads import one_blas_thread
 from jaxclsim.study import rules
 from jaxclsim.study.benchmark import Benchmark, benchmark_over
 from jaxclsim.study.data_warnings import data_warnings
@@ -91,8 +91,7 @@ class Study:
     @contextmanager
     def searching(self, total: int) -> Iterator[Search]:
         """The search, reporting to a progress bar of `total` problems."""
-        # The solver has the cores. Between its small products, idle BLAS threads would spin on.
-        with tracking(total, self.progress) as advance, threadpool_limits(1, "blas"):
+        with tracking(total, self.progress) as advance, one_blas_thread():
             yield replace(self.search, advance=advance)
 
     def context(self, period: Period, notes: Iterable[str], **task: Any) -> Context:

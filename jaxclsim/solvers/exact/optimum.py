@@ -1,15 +1,11 @@
 """The proven optimum, by HiGHS on chords of the region's boundary."""
 
 import heapq
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from threadpoolctl import ThreadpoolController
 
 from jaxclsim.errors import InputError
 from jaxclsim.model.arrays import is_traced
@@ -17,6 +13,7 @@ from jaxclsim.model.checks import check_shapes, check_values
 from jaxclsim.model.grey import degree
 from jaxclsim.model.problem import Problem
 from jaxclsim.model.solution import HISTORY_ROWS, Solution, relative_gap, status_of
+from jaxclsim.solvers.blas_threads import one_blas_thread
 from jaxclsim.solvers.clsim_boundary import Boundary, boundary_of
 from jaxclsim.solvers.exact.formulation import Formulation, Outcome, Portfolio
 from jaxclsim.solvers.instance import prepare
@@ -25,9 +22,6 @@ from jaxclsim.solvers.reduction import Reduced, reduce_problem
 CLSIM_TOLERANCE, FAR_OFF = 2e-8, 3e-4
 # HiGHS takes minutes over the last digits of a measure or a risk with a variable a period.
 LINEAR_GAP, CURVED_GAP = 1e-7, 2e-5
-_blas = ThreadpoolController().select(user_api="blas")
-# The limit is the whole process's, so threads that set it side by side would restore it wrongly.
-_limiting = threading.Lock()
 
 
 def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
@@ -43,7 +37,7 @@ def solve_exact(problem: Problem, time_limit: float = 60.0) -> Solution:
     check_shapes(vars(problem))
     check_values(vars(problem))
     began = time.monotonic()
-    with _one_blas_thread():
+    with one_blas_thread():
         run = reduce_problem(problem, np.float64)
     return solve_reduced(run, time_limit - (time.monotonic() - began))
 
@@ -53,7 +47,7 @@ def solve_reduced(run: Reduced, time_limit: float) -> Solution:
     deadline, instance = time.monotonic() + time_limit, prepare(run)
     problem = instance.problem
     wanted = CURVED_GAP if instance.is_curved else LINEAR_GAP
-    with _one_blas_thread():
+    with one_blas_thread():
         model = Formulation(instance, deadline, wanted)
     best, bound = _best_feasible(model)
     feasible = best is not None
@@ -72,13 +66,6 @@ def solve_reduced(run: Reduced, time_limit: float) -> Solution:
         status=status_of(np.bool_(feasible), gap, bound)[()],
         history=np.tile([0, value if feasible else -np.inf, bound], (HISTORY_ROWS, 1)),
     )
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """On a busy machine BLAS's threads wait for each other, and a factorisation takes seconds."""
-    with _limiting, _blas.limit(limits=1):
-        yield
 
 
 def _best_feasible(model: Formulation) -> tuple[Portfolio | None, float]:
