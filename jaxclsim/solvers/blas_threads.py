@@ -1,29 +1,23 @@
-"""Holding BLAS to one thread, for as long as any of the caller's threads needs that."""
+"""Holding BLAS to one thread, safely where the caller has threads of its own."""
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-# The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
-_lock = threading.Lock()
-_limit = ExitStack()
-_holders = 0
+# The limit is the whole process's. A second thread would take it for the original, and restore it.
+_limiting = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Its threads spin between small products, and on a busy machine wait for each other."""
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(threadpool_limits(1, "blas"))
-        _holders += 1
-    try:
+    if not _limiting.acquire(blocking=False):
         yield
+        return
+    try:
+        with threadpool_limits(1, "blas"):
+            yield
     finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
+        _limiting.release()
