@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from statistics import median
 from typing import NamedTuple, TypeVar
 
@@ -51,8 +52,11 @@ def alone(work: Callable[..., T], *arguments: object) -> T:
 
 
 def peak_megabytes() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+    """This process's own. On Linux `ru_maxrss` would start from that of its parent."""
+    if sys.platform == "darwin":
+        return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return round(int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
 
 
 def show(title: str, rows: dict[str, dict[str, object]]) -> None:

@@ -2,15 +2,13 @@
 
 import argparse
 import multiprocessing
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import numpy as np
 
 import jaxclsim as jc
-from scripts.benchmarks.harness import begin, show, timed
+from scripts.benchmarks.harness import begin, peak_megabytes, show, timed
 from scripts.benchmarks.problems import wish_problem
 
 SIZES = [
@@ -32,11 +30,10 @@ def measure(runs: int, assets: int, periods: int) -> dict[str, object]:
     keys, levels = jax.random.split(jax.random.key(0), runs), rng.uniform(0.7, 0.85, runs)
     jc.solve_many(keys[:2], problem)
     found, times = timed(lambda: jc.solve_many(keys, problem, min_clsim=levels))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds on the clock": f"{times.clock:.2f}",
         "processor ms a run": f"{1e3 * times.processor / runs:.2f}",
-        "peak MB": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
+        "peak MB": peak_megabytes(),
         "proved optimal": f"{np.mean(found.status == jc.Status.OPTIMAL):.1%}",
     }
 
