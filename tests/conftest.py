@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +19,8 @@ FLAGS = (f"--{name}={str(value).lower()}" for name, value in OPTIONS.items())
 os.environ.setdefault("XLA_FLAGS", " ".join(FLAGS))
 # As in the command: tracing makes objects by the million, and collecting them often is slow.
 gc.set_threshold(100_000)
+# A shell's background job starts with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -66,14 +66,14 @@ def test_a_highs_that_ignores_its_clock_is_ended_and_what_it_found_is_kept(proce
 def test_ctrl_c_ends_highs(process, after):
     after(0.2, lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
-        market_split(np.inf)
+        market_split(time.monotonic() + 60)
     assert process.returncode == -signal.SIGKILL
 
 
 def test_a_highs_that_dies_is_an_error_and_no_verdict(process, after):
     after(0.2, process.kill)
     with pytest.raises(RuntimeError, match="ended with status -9"):
-        market_split(np.inf)
+        market_split(time.monotonic() + 60)
 
 
 def test_highs_ends_with_a_parent_that_is_killed():
