@@ -1,4 +1,4 @@
-"""The asset table's views, attitudes, bounds and groups: checked, and in the unit of a period."""
+"""The asset table's views, attitudes, bounds and groups, checked."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ import pandas as pd
 
 from jaxclsim.errors import InputError
 from jaxclsim.market import vocabulary
-from jaxclsim.market.calendar.period import Period
 from jaxclsim.market.formatting import listing
 from jaxclsim.market.side_tables.assets import GROUP, NUMERIC_COLUMNS, SETTINGS, VIEW, YEARLY_VIEW
 from jaxclsim.market.universe.isins import ISIN_COLUMN
@@ -15,12 +14,6 @@ from jaxclsim.market.universe.isins import ISIN_COLUMN
 _COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks")
 # Their cells may repeat as those of groups do, but a limit on groups must not apply to them.
 _NEVER_GROUPS = (*NUMERIC_COLUMNS, ISIN_COLUMN, *_COMMENTS)
-
-
-def views_per_period(table: pd.DataFrame, period: Period) -> pd.DataFrame:
-    """Low, mode and high by asset, however a checked table states them; NaN where it does not."""
-    yearly = table.reindex(columns=YEARLY_VIEW).astype(float).set_axis(VIEW, axis=1)
-    return table.reindex(columns=VIEW).astype(float).fillna(period.return_per_period(yearly))
 
 
 def with_groups(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
